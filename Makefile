@@ -1,0 +1,70 @@
+PYTHON ?= python3
+CONFIG ?= config/paper.yaml
+BIN := .venv/bin
+RUNTIME := .venv/.runtime
+TOOLS := .venv/.tools
+
+.PHONY: run install test test-slurm test-install lint format bench keys pins
+
+run: $(RUNTIME)
+	$(BIN)/darkfringe run $(CONFIG) $(if $(CORES),--cores $(CORES))
+
+install: $(RUNTIME)
+
+test: $(TOOLS)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+test-slurm: $(TOOLS)
+	bash tests/slurm/with_slurm.sh $(BIN)/pytest -m slurm
+
+test-install: $(TOOLS)
+	$(BIN)/pytest -m packaging
+
+lint: $(TOOLS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint --configfile config/quick.yaml
+
+format: $(TOOLS)
+	$(BIN)/ruff check --fix --select I .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+# PHRINGE=1 also installs and times PHRINGE, which takes several minutes.
+bench: $(RUNTIME) $(if $(PHRINGE),.venv-phringe/.ready)
+	$(BIN)/python benchmarks/run.py $(if $(PHRINGE),--phringe .venv-phringe/bin/python)
+
+keys: $(RUNTIME)
+	$(BIN)/darkfringe keys > config/README.md
+
+COMPILE := $(BIN)/uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
+pins: $(BIN)/uv
+	$(COMPILE) -o requirements.txt
+	$(COMPILE) --extra dev -c requirements.txt -o requirements-dev.txt
+
+$(BIN)/uv:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "darkfringe needs Python 3.11 or later; set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q uv
+
+# uv is ten times faster, but only pip reads a site's pip.conf.
+INSTALL = $(BIN)/uv pip install -q -p .venv --compile-bytecode $(1) || $(BIN)/python -m pip install -q $(1)
+
+$(RUNTIME): requirements.txt pyproject.toml | $(BIN)/uv
+	$(call INSTALL,-r requirements.txt -e .)
+	touch $@
+
+$(TOOLS): requirements-dev.txt $(RUNTIME)
+	$(call INSTALL,-r requirements-dev.txt)
+	touch $@
+
+# PHRINGE pins NumPy 1, so it cannot share our environment.
+.venv-phringe/.ready:
+	$(PYTHON) -m venv .venv-phringe
+	.venv-phringe/bin/pip install -q torch==2.13.0
+	.venv-phringe/bin/pip install -q phringe==1.8.2
+	touch $@

@@ -1,0 +1,48 @@
+"""darkfringe: `snakemake --cores 2 [--configfile mine.yaml]`."""
+
+import sys
+from pathlib import Path
+
+from darkfringe.campaign.plan import load_plan
+
+# There is no `configfile:` directive, since Snakemake would merge the user's file over it.
+plan = load_plan(
+    workflow.config_settings.configfiles,
+    workflow.config_settings.config,
+    default=Path(workflow.basedir, "config", "paper.yaml"),
+)
+# Jobs use the Python that runs Snakemake, since that one has just checked the configuration.
+PYTHON = sys.executable
+JOB = "{PYTHON:q} -m darkfringe.campaign.job --cores {threads} --log {log:q}"
+ENVIRONMENT = Path(workflow.basedir, "environment.yml")
+# On a cluster, `--cores` counts all nodes; the profile sets each job's share.
+CORES = workflow.resource_settings.cores or 1
+
+
+# Snakemake's record of what is up to date then lives, and moves, with the results.
+workdir: str(plan.folder)
+
+
+wildcard_constraints:
+    scenario="[^/]+",
+    name="[^/]+",
+
+
+onstart:
+    plan.begin(runs_here=not workflow.non_local_exec)
+
+
+include: "workflow/rules/scenarios.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/presentation.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        "report.html",
+        plan.results,
+        [plan.cubes_of(scenario) for scenario in plan.scenarios],
+        plan.tables,
+        plan.study_tables(),
+        plan.figure_files,

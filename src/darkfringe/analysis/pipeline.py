@@ -1,0 +1,275 @@
+"""One analysis of one scenario: from a realisation's three cubes to a record of numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from darkfringe.analysis import maps
+from darkfringe.analysis.blackbody_fit import fit_blackbody
+from darkfringe.analysis.covariance import hartlap_factor, low_rank_covariance, sample_covariance
+from darkfringe.analysis.extraction import Basis, SpectrumEstimator
+from darkfringe.analysis.position_fit import PositionFit, fit_positions
+from darkfringe.analysis.self_calibration import is_bright, without_planets
+from darkfringe.analysis.whitening import Whitener
+from darkfringe.arrays import Array
+from darkfringe.config.analysis import Analysis, Blackbody
+from darkfringe.instrument.template import Template
+from darkfringe.sky.blackbody import photon_radiance
+from darkfringe.sky.planets import PointSource
+
+Record = dict[str, Any]
+FIT_STATUS = ("ok", "failed", "wrong_peak")
+
+
+@dataclass(frozen=True)
+class Quota:
+    """How many of the first realisations get each costly step."""
+
+    spectra: float
+    examples: int
+    fits: int
+    bootstrap: int
+    searches: float
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The instrument's template and the truth that tests and fits are judged by.
+
+    `planet_noise` is the covariance (row, row) that the planets' own photons add to a frame.
+    """
+
+    template: Template
+    planets: list[PointSource]
+    distance: float | None
+    planet_noise: Array
+
+    @cached_property
+    def basis(self) -> Basis:
+        """The templates along the true tracks."""
+        responses = [self.template.response(planet.track) for planet in self.planets]
+        return Basis(np.reshape(responses, (len(self.planets), *self.template.shape)))
+
+    @cached_property
+    def signal(self) -> Array:
+        """The true model x′, (row, frame)."""
+        return self.basis.signal(np.ravel([planet.flux for planet in self.planets]))
+
+    @cached_property
+    def tolerance(self) -> float:
+        """A position is right within half the finest fringe at the band's geometric middle."""
+        wavelength = self.template.wavelength
+        return self.template.finest_fringe * np.sqrt(wavelength.max() / wavelength.min()) / 2
+
+    def misses(self, position: Array) -> Array:
+        """How far a position lies from each planet, in rad."""
+        return np.array([np.linalg.norm(position - planet.position) for planet in self.planets])
+
+
+def spectral_shape(choice: str | Blackbody, wavelength: Array) -> Array:
+    """The spectrum of a map's template."""
+    if isinstance(choice, str):
+        return np.ones(len(wavelength))
+    return np.maximum(photon_radiance(wavelength, choice.blackbody), 1e-300)
+
+
+class _Noise:
+    """A whitener and what follows from it alone, so that a pooled one is prepared once."""
+
+    def __init__(self, whitener: Whitener, target: Target) -> None:
+        self.whitener, self._target = whitener, target
+
+    @cached_property
+    def model(self) -> Array:
+        return self.whitener.whiten(self._target.signal)
+
+    @cached_property
+    def energy(self) -> float:
+        return float(np.vdot(self.model, self.model))
+
+    @cached_property
+    def estimator(self) -> SpectrumEstimator:
+        return SpectrumEstimator(self._target.basis, self.whitener)
+
+
+class Pipeline:
+    """`pool` is the pooled second moment and its number of frames, if the analysis uses one."""
+
+    def __init__(
+        self,
+        settings: Analysis,
+        quota: Quota,
+        target: Target,
+        map_radius: float,
+        pool: tuple[Array, int] | None = None,
+    ) -> None:
+        self._settings, self._quota, self._target = settings, quota, target
+        self._map_radius = map_radius
+        self._pooled = None if pool is None else _Noise(self._whitener(*pool), target)
+
+    def reduce(
+        self,
+        index: int,
+        calibration: Array | None,
+        h0: Array,
+        h1: Array,
+        bootstrap_rng: Callable[[], np.random.Generator],
+    ) -> Record:
+        """All are (row, frame). A key is present for a leading run of indices, or for none."""
+        quota, has_planets = self._quota, bool(self._target.planets)
+        null, tested = self._noises(calibration, h0, h1)
+        record = self._tests("h0", null, h0) | self._tests("h1", tested, h1)
+        record["planet_noise"] = h1.shape[1] * np.vdot(
+            tested.whitener.precision, self._target.planet_noise
+        )
+        if index < quota.bootstrap:
+            record |= self._bootstrap(null, bootstrap_rng())
+        if index < quota.searches:
+            record |= self._blind_search(null, h0, tested, h1)
+        if has_planets and index < max(quota.spectra, quota.fits):
+            cleaned = self._for_extraction(tested, h1)
+            record |= self._spectrum(index, null, h0, cleaned, h1)
+            if index < quota.fits:
+                record |= self._position_fit(cleaned.whitener, h1)
+                record |= self._blackbody_fits(record["flux"], cleaned.estimator.covariance)
+        if index == 0 and quota.examples:
+            record |= self._illustration(tested, h1)
+        return record
+
+    def whitener_from(self, data: Array) -> Whitener:
+        """From one observation's frames."""
+        covariance = sample_covariance(data)
+        if self._settings.hartlap:
+            rows = 1 if self._settings.whitening == "diagonal" else len(data)
+            covariance *= hartlap_factor(rows, data.shape[1])
+        return self._whitener(covariance, data.shape[1] - 1)
+
+    def _whitener(self, covariance: Array, samples: int) -> Whitener:
+        if self._settings.estimator == "low_rank":
+            covariance = low_rank_covariance(covariance, samples, self._settings.rank)
+        return Whitener.of(covariance, self._settings.whitening)
+
+    def _noises(self, calibration: Array | None, h0: Array, h1: Array) -> tuple[_Noise, _Noise]:
+        if self._pooled is not None:
+            return self._pooled, self._pooled
+        if self._settings.covariance == "self":
+            return self._own_noise(h0), self._own_noise(h1)
+        assert calibration is not None
+        noise = _Noise(self.whitener_from(calibration), self._target)
+        return noise, noise
+
+    def _own_noise(self, data: Array) -> _Noise:
+        noise = _Noise(self.whitener_from(data), self._target)
+        if self._target.planets and is_bright(data, noise.estimator):
+            return self._for_extraction(noise, data)
+        return noise
+
+    def _for_extraction(self, noise: _Noise, data: Array) -> _Noise:
+        """A covariance that holds the planet would bias its fluxes low, however faint it is."""
+        if self._settings.covariance != "self":
+            return noise
+        whitener = without_planets(data, self._target.basis, noise.whitener, self.whitener_from)
+        return _Noise(whitener, self._target)
+
+    def _tests(self, label: str, noise: _Noise, data: Array) -> Record:
+        white = noise.whitener.whiten(data)
+        # Data whitened by their own covariance have a fixed energy.
+        energy = np.nan if self._settings.covariance == "self" else np.vdot(white, white)
+        return {
+            f"np_{label}": np.vdot(white, noise.model),
+            f"ed_{label}": energy,
+            f"energy_{label}": noise.energy,
+        }
+
+    def _bootstrap(self, noise: _Noise, rng: np.random.Generator) -> Record:
+        """The paper's check: Gaussian frames drawn from the covariance that whitens them."""
+        drawn = noise.whitener.colour(rng.standard_normal(noise.model.shape))
+        record = self._tests("bootstrap_h0", noise, drawn)
+        return record | self._tests("bootstrap_h1", noise, drawn + self._target.signal)
+
+    @cached_property
+    def _search(self) -> maps.PeakSearch:
+        template = self._target.template
+        shape = spectral_shape(self._settings.map.search_spectrum, template.wavelength)
+        return maps.PeakSearch(template, shape, self._map_radius)
+
+    def _blind_search(self, null: _Noise, h0: Array, tested: _Noise, h1: Array) -> Record:
+        highest_noise, _ = self._search.peak(null.whitener, h0)
+        highest, position = self._search.peak(tested.whitener, h1)
+        return {
+            "peak_h0": highest_noise,
+            "peak_h1": highest,
+            "peak_position": position,
+            "peak_is_planet": np.any(self._target.misses(position) < self._target.tolerance),
+        }
+
+    def _spectrum(self, index: int, null: _Noise, h0: Array, noise: _Noise, h1: Array) -> Record:
+        flux, explained = noise.estimator.fit(h1)
+        sigma = np.sqrt(np.diag(noise.estimator.covariance))
+        record = {
+            "flux": np.where(np.isnan(sigma), np.nan, flux),
+            "sigma": sigma,
+            "np_estimated_h0": null.estimator.fit(h0)[1],
+            "np_estimated_h1": explained,
+        }
+        if index < self._quota.examples:
+            record["covariance"] = noise.estimator.covariance
+        return record
+
+    def _position_fit(self, whitener: Whitener, data: Array) -> Record:
+        """Add one planet at a time, at the peak of what the others leave.
+
+        The truth only says which planet a peak is, and so how it moves; no fit starts from it.
+        """
+        target, planets = self._target, self._target.planets
+        order: list[int] = []
+        starts, residual = np.empty((0, 2)), data
+        for _ in planets:
+            peak = self._search.peak(whitener, residual)[1]
+            order.append(next(int(n) for n in np.argsort(target.misses(peak)) if n not in order))
+            starts = np.vstack([starts, peak])[np.argsort(order)]
+            order.sort()
+            motions = [planets[n].track - planets[n].position for n in order]
+            fit = fit_positions(
+                target.template, whitener, data, starts, motions, self._settings.non_negative
+            )
+            starts, residual = fit.positions, fit.residual
+        return {
+            "fit_position": fit.positions,
+            "fit_flux": fit.flux,
+            "fit_covariance": fit.covariance,
+            "fit_np": fit.statistic,
+            "fit_status": FIT_STATUS.index(self._status(fit)),
+        }
+
+    def _status(self, fit: PositionFit) -> str:
+        if not fit.converged:
+            return "failed"
+        misses = [self._target.misses(place)[n] for n, place in enumerate(fit.positions)]
+        return "ok" if max(misses) < self._target.tolerance else "wrong_peak"
+
+    def _blackbody_fits(self, flux: Array, covariance: Array) -> Record:
+        if (distance := self._target.distance) is None:
+            return {}
+        wavelength = self._target.template.wavelength
+        fits = [
+            fit_blackbody(wavelength, flux[own], covariance[np.ix_(own, own)], distance)
+            for own in np.arange(len(flux)).reshape(-1, len(wavelength))
+        ]
+        values, covariances = zip(*fits, strict=True)
+        return {"blackbody": np.array(values), "blackbody_covariance": np.array(covariances)}
+
+    def _illustration(self, noise: _Noise, data: Array) -> Record:
+        template, settings = self._target.template, self._settings.map
+        axis = maps.pixel_axis(template, self._map_radius, settings.pixels)
+        shape = spectral_shape(settings.spectrum, template.wavelength)
+        return {
+            "map": maps.correlation_map(template, noise.whitener, data, shape, axis),
+            "map_axis": axis,
+            "error_covariance": noise.whitener.covariance,
+            "white_model": noise.model,
+            "white_data": noise.whitener.whiten(data),
+        }

@@ -1,0 +1,1 @@
+"""Campaigns: the Dask cluster, batches, stores and summaries behind the Snakemake rules."""

@@ -1,0 +1,116 @@
+"""What a Snakemake rule runs: `python -m darkfringe.campaign.job STEP [NAME]`, in the results folder.
+
+Each step imports what it needs when it runs, since most need only a part of a slow stack.
+"""
+
+import argparse
+import errno
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from darkfringe.campaign import layout
+from darkfringe.campaign.progress import log
+from darkfringe.campaign.run import Run
+from darkfringe.errors import DarkfringeError
+
+_ON_WORKERS = ("simulate", "analyse", "sweeps", "tolerances", "sensitivity")
+_RESUME = "Finished work is kept; run the same command again to go on"
+
+
+def main() -> int:
+    """Messages go to the terminal and to the rule's log."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("step", choices=(*_ON_WORKERS, "model", "summary", "figures", "report"))
+    parser.add_argument("name", nargs="?", default="")
+    parser.add_argument("--cores", type=int, default=1)
+    parser.add_argument("--log", required=True)
+    arguments = parser.parse_args()
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(logging.StreamHandler())
+    try:
+        log.addHandler(logging.FileHandler(arguments.log, "w", "utf-8"))
+        run = Run.of(Path.cwd())
+        with _alone(run.folder, arguments.name or arguments.step):
+            _perform(run, arguments.step, arguments.name, arguments.cores)
+    except DarkfringeError as error:
+        log.error("error: %s", error)
+    except KeyboardInterrupt:
+        log.error("interrupted. %s", _RESUME)
+    except Exception as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            log.error("error: no space left for %s; free some. %s", Path.cwd(), _RESUME)
+        else:
+            log.exception("unexpected failure. %s", _RESUME)
+    else:
+        return 0
+    return 1
+
+
+@contextmanager
+def _alone(folder: Path, name: str) -> Iterator[None]:
+    """A job can outlive a run that was killed; the next run's job then waits for it."""
+    lock = FileLock((folder / layout.FOLDER_LOCK).with_name(f"job.{name}.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.info("%s: waiting for another job that works on it", name)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _perform(run: Run, step: str, name: str, cores: int) -> None:
+    if step in _ON_WORKERS:
+        _perform_on_workers(run, step, name, cores)
+    elif step == "model":
+        from darkfringe.campaign.portrait import write_portrait
+
+        write_portrait(run, name)
+    elif step == "summary":
+        from darkfringe.campaign.tables import summarise
+
+        summarise(run)
+    elif step == "figures":
+        from darkfringe.campaign.drawing import draw_all
+
+        draw_all(run, cores)
+    else:
+        from darkfringe.campaign.report import write_report
+
+        write_report(run)
+
+
+def _perform_on_workers(run: Run, step: str, name: str, cores: int) -> None:
+    from darkfringe.campaign.workers import Workers
+
+    with Workers(run, cores) as workers:
+        if step == "simulate":
+            from darkfringe.campaign.cubes import simulate
+
+            cases = {run.folder / layout.cubes(name): run.campaign.cases[name]}
+            simulate(cases, workers, run.campaign.settings.batch_size, name)
+        elif step == "analyse":
+            from darkfringe.campaign.analyses import analyse
+
+            analyse(run, name, workers)
+        else:
+            from darkfringe.campaign import sensitivity, sweeps, tolerances
+
+            studies = {
+                "sweeps": sweeps.sweep,
+                "tolerances": tolerances.search,
+                "sensitivity": sensitivity.sensitivity,
+            }
+            studies[step](run, name, workers)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,182 @@
+"""Reduce realisations to records on the workers, from stored cubes or straight from the simulation.
+
+Scenarios, deep runs and the points of studies all pass through here.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, field
+from functools import lru_cache, partial
+from pathlib import Path
+
+from darkfringe.analysis.pipeline import Pipeline, Quota, Record
+from darkfringe.arrays import Array
+from darkfringe.campaign import budget, keys, parts
+from darkfringe.campaign.chunks import CubeReader
+from darkfringe.campaign.progress import log
+from darkfringe.campaign.source import Source
+from darkfringe.campaign.truth import map_radius_of, target_of, truth_of
+from darkfringe.campaign.workers import Task, Workers
+from darkfringe.config.analysis import Analysis
+from darkfringe.errors import DarkfringeError
+
+EXAMPLES = 10
+POINT_SPECTRA = 50
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """All analyses of a case. `point_spectra` is set for a study's point, which gets no fits."""
+
+    source: Source
+    cache: Path
+    cubes: Path | None = None
+    point_spectra: float | None = None
+
+    def quota(self, analysis: Analysis) -> Quota:
+        """Limits that do not depend on the number of realisations, so that a run can grow."""
+        search = analysis.blind_search
+        searches = 0 if search is None else search.realisations or math.inf
+        if self.point_spectra is not None:
+            return Quota(self.point_spectra, 0, 0, 0, searches)
+        spectra = math.inf if self.cubes else budget.DEEP_SPECTRA
+        return Quota(spectra, EXAMPLES, analysis.fits, analysis.bootstrap, searches)
+
+    def pool_size(self, analysis: Analysis) -> int:
+        """The calibration realisations behind a pooled covariance; 0 for any other."""
+        count = self.source.case.realisations
+        return min(analysis.pool or count, count) if analysis.covariance == "pooled" else 0
+
+    @property
+    def root(self) -> Path:
+        """Holds all that was reduced from these counts."""
+        code = keys.code_digest(keys.ANALYSIS_CODE)
+        return self.cache / f"{keys.digest(self.source.key, code)}.{self.source.backend}"
+
+    def folder(self, name: str) -> Path:
+        """Holds one analysis's blocks. Thresholds are applied later, so they are not in its key."""
+        analysis = self.source.case.analyses[name]
+        later = dict.fromkeys(("threshold", "threshold_realisations", "scenarios", "blind_search"))
+        settings = analysis.model_copy(update=later)
+        return self.root / keys.digest(
+            settings, astuple(self.quota(analysis)), self.pool_size(analysis)
+        )
+
+    def blocks(self) -> Iterator[range]:
+        """The blocks of realisations."""
+        return parts.blocks(self.source.case.realisations, has_fits=self.point_spectra is None)
+
+    def records(self, name: str) -> parts.Records:
+        """Everything that one analysis found."""
+        folder = self.folder(name)
+        return parts.gather([parts.part_path(folder, block) for block in self.blocks()])
+
+    def data(self, variable: str, block: range) -> Iterator[Array]:
+        """One (row, frame) array after another."""
+        if self.cubes is None:
+            cubes = self.source.draw(variable, block)
+        else:
+            cubes = map(partial(CubeReader(self.cubes).read, variable), block)
+        return (cube.reshape(-1, cube.shape[-1]) for cube in cubes)
+
+
+def recorded_backend(cache: Path) -> str | None:
+    """The backend of the work in a cache."""
+    return next((root.suffix[1:] for root in cache.glob("*.?pu")), None)
+
+
+def reduce(reductions: list[Reduction], workers: Workers, label: str) -> None:
+    """Compute the blocks that are not there yet."""
+    _pool(reductions, workers, label)
+    tasks, total, planned = [], 0, set()
+    for reduction in reductions:
+        folders = {name: reduction.folder(name) for name in reduction.source.case.analyses}
+        for block in reduction.blocks():
+            total += len(block)
+            missing = []
+            for name, folder in folders.items():
+                path = parts.part_path(folder, block)
+                if path not in planned and not path.exists():
+                    planned.add(path)
+                    missing.append(_Step(folder, reduction, name))
+            if missing:
+                tasks.append(Task(_reduce_block, (missing, block), len(block)))
+    workers.run(label, tasks)
+    computed = sum(task.size for task in tasks)
+    log.info("%s: analysed %d realisations, kept %d", label, computed, total - computed)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One analysis of one case, which its folder identifies."""
+
+    folder: Path
+    reduction: Reduction = field(compare=False)
+    name: str = field(compare=False)
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.reduction.source.case.analyses[self.name]
+
+
+def _pool_path(reduction: Reduction, count: int) -> Path:
+    return reduction.root / "pool" / f"total-{count}.npz"
+
+
+def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
+    """Sum y·yᵀ over calibration frames. No mean is removed, since none is from the data."""
+    tasks: dict[Path, Task] = {}
+    totals: dict[Path, list[Path]] = {}
+    for reduction in reductions:
+        for count in {reduction.pool_size(one) for one in reduction.source.case.analyses.values()}:
+            if not count or (total := _pool_path(reduction, count)).exists():
+                continue
+            totals[total] = [parts.part_path(total.parent, b) for b in parts.blocks(count)]
+            for block, path in zip(parts.blocks(count), totals[total], strict=True):
+                if not path.exists():
+                    tasks[path] = Task(_pool_block, (reduction, block, path), len(block))
+    workers.run(f"{label}, pooling", list(tasks.values()))
+    for total, paths in totals.items():
+        products, frames = 0.0, 0
+        for piece in map(parts.load, paths):
+            products, frames = products + piece["products"], frames + int(piece["frames"])
+        parts.save(total, {"products": products, "frames": frames})
+
+
+def _pool_block(reduction: Reduction, block: range, path: Path) -> None:
+    products, frames = 0.0, 0
+    for data in reduction.data("calibration", block):
+        products, frames = products + data @ data.T, frames + data.shape[1]
+    parts.save(path, {"products": products, "frames": frames})
+
+
+def _reduce_block(steps: list[_Step], block: range) -> None:
+    reduction = steps[0].reduction
+    calibrations: Iterator[Array | None] = iter([None] * len(block))
+    if any(step.analysis.covariance == "calibration" for step in steps):
+        calibrations = reduction.data("calibration", block)
+    stream = reduction.source.stream("bootstrap")
+    records: list[list[Record]] = [[] for _ in steps]
+    observations = zip(calibrations, *(reduction.data(v, block) for v in ("h0", "h1")), strict=True)
+    for index, (calibration, h0, h1) in zip(block, observations, strict=True):
+        for step, found in zip(steps, records, strict=True):
+            try:
+                rng = partial(stream.spare, index)
+                found.append(_pipeline(step).reduce(index, calibration, h0, h1, rng))
+            except DarkfringeError as error:
+                where = f"scenario {reduction.source.case.stream}, analysis {step.name}"
+                raise type(error)(f"{where}, realisation {index}: {error}") from None
+    for step, found in zip(steps, records, strict=True):
+        if block.start == 0:
+            found[0] |= truth_of(reduction.source)
+        parts.save(parts.part_path(step.folder, block), parts.stack(found))
+
+
+@lru_cache(maxsize=12)
+def _pipeline(step: _Step) -> Pipeline:
+    reduction, analysis, pool = step.reduction, step.analysis, None
+    if count := reduction.pool_size(analysis):
+        total = parts.load(_pool_path(reduction, count))
+        pool = total["products"] / total["frames"], int(total["frames"])
+    radius = map_radius_of(reduction.source, analysis)
+    return Pipeline(analysis, reduction.quota(analysis), target_of(reduction.source), radius, pool)

@@ -1,0 +1,1 @@
+"""Validated, frozen descriptions. Units become SI floats here and nowhere else."""

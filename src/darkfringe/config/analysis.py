@@ -1,0 +1,108 @@
+"""How a scenario's data are whitened, tested and fitted."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from darkfringe.config import quantities as q
+from darkfringe.config.model import MAPPING, VALUE, KeyProblem, Model, by_shape, key
+
+# A quantile with fewer values beyond it has a relative error above 30 %.
+MIN_EXCEEDANCES = 10
+
+
+class Blackbody(Model):
+    """A blackbody's shape."""
+
+    blackbody: q.Temperature = key("Its temperature.")
+
+
+MapSpectrum = Annotated[
+    Annotated[Literal["unit"], VALUE] | Annotated[Blackbody, MAPPING], by_shape(VALUE, MAPPING)
+]
+
+
+class MapSettings(Model):
+    """Correlation maps."""
+
+    spectrum: MapSpectrum = key("The template's spectrum in the stored map.", "unit")
+    search_spectrum: MapSpectrum = key(
+        "The same for the map whose peak starts a fit or a blind search.", {"blackbody": "300 K"}
+    )
+    radius: q.Separation | None = key(
+        "Half the map's side, and the radius of the search. By default the larger of the "
+        "habitable zone's outer edge and 1.5 times the widest planet's separation.",
+        None,
+    )
+    pixels: Annotated[int, q.Whole(low=7, high=4096)] = key(
+        "Pixels along a side; raised to four per finest fringe if that is more.", 256
+    )
+
+
+class BlindSearch(Model):
+    """The map's peak as a test statistic."""
+
+    realisations: q.Count | None = key(
+        "How many to search, by default all. The first half sets the threshold.", None
+    )
+    false_alarm_probability: q.Probability | None = key("By default the campaign's.", None)
+
+
+class Analysis(Model):
+    """One way to treat the data."""
+
+    whitening: Literal["zca", "pca", "diagonal"] = key("`diagonal` only standardises.", "zca")
+    covariance: Literal["calibration", "pooled", "self"] = key(
+        "From each realisation's calibration, from all of them, or from the science data.",
+        "calibration",
+    )
+    estimator: Literal["sample", "low_rank"] = key(
+        "`low_rank` fits a diagonal plus a few modes, and needs fewer frames.", "sample"
+    )
+    rank: q.CountOrZero | None = key("Modes of `low_rank`; by default those above the noise.", None)
+    hartlap: bool = key("Remove the bias of the inverse sample covariance.", False)
+    pool: q.Count | None = key("Calibration realisations in `pooled`; by default all.", None)
+    threshold: Literal["theory", "empirical"] = key("Where thresholds come from.", "theory")
+    threshold_realisations: q.Count | None = key(
+        "The first so many set an empirical threshold, by default half. Rates use the rest.", None
+    )
+    bootstrap: q.CountOrZero = key("Realisations that get the Gaussian bootstrap.", 500)
+    fits: q.CountOrZero = key("Realisations that get position and blackbody fits.", 100)
+    non_negative: bool = key("Keep the fluxes of the position fit at or above zero.", False)
+    map: MapSettings = key("Correlation maps.", {})
+    blind_search: BlindSearch | None = key("`true`, or settings, to test the map's peak.", None)
+    scenarios: tuple[q.Name, ...] | None = key("Apply to these only; by default to all.", None)
+
+    @field_validator("blind_search", mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
+        return switches.get(str(value).lower(), value)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.estimator != "low_rank":
+            self.forbidden("applies to 'estimator: low_rank' only", "rank")
+        if self.covariance != "pooled":
+            self.forbidden("applies to 'covariance: pooled' only", "pool")
+        if self.threshold != "empirical":
+            self.forbidden("applies to 'threshold: empirical' only", "threshold_realisations")
+        if self.hartlap and (self.estimator, self.covariance) != ("sample", "calibration"):
+            raise KeyProblem("hartlap", "corrects a calibration's sample covariance only")
+        return self
+
+    def set_aside(self, realisations: int) -> int:
+        """How many realisations set the thresholds, and so report no rates."""
+        if self.threshold == "theory":
+            return 0
+        return self.threshold_realisations or realisations // 2
+
+    def searched(self, realisations: int) -> int:
+        """How many realisations get the blind search."""
+        if self.blind_search is None:
+            return 0
+        return min(self.blind_search.realisations or realisations, realisations)
+
+    def search_probability(self, default: float) -> float:
+        """The false-alarm probability of the blind search."""
+        return (self.blind_search and self.blind_search.false_alarm_probability) or default

@@ -1,0 +1,233 @@
+"""A whole configuration file, with every scenario merged and validated."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from darkfringe.config import studies
+from darkfringe.config.analysis import MIN_EXCEEDANCES, Analysis
+from darkfringe.config.merging import merge, nest
+from darkfringe.config.messages import explain, refusal
+from darkfringe.config.model import KeyProblem, Location, suggestion
+from darkfringe.config.notices import notices
+from darkfringe.config.scenario import Scenario, calibration_of
+from darkfringe.config.settings import EXECUTION_KEYS, Settings
+from darkfringe.config.yaml_file import Document, read_yaml
+
+
+@dataclass(frozen=True)
+class Case:
+    """A scenario with all that decides its numbers. `stream` names its random streams."""
+
+    stream: str
+    seed: int
+    scenario: Scenario
+    realisations: int
+    store_cubes: bool
+    analyses: dict[str, Analysis]
+
+
+def load_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> "Campaign":
+    """Read a file and validate all of it, the points of its studies included."""
+    document = read_yaml(path)
+    document.content = merge(document.content, overrides or {})
+    campaign = Campaign(document)
+    for name in campaign.settings.sweeps:
+        campaign.sweep_cases(name)
+    for name in campaign.settings.tolerances:
+        for end in (0, 1):
+            campaign.tolerance_case(name, end)
+    for name, study in campaign.settings.sensitivity.items():
+        for separation in studies.listed(study.separations):
+            campaign.sensitivity_case(name, separation)
+    return campaign
+
+
+class Campaign:
+    """The settings, and the cases that follow from them."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        try:
+            self.settings = Settings.model_validate(document.content)
+        except ValidationError as error:
+            raise explain(error, document) from None
+        self.name = self.settings.name or re.sub(r"[^\w+-]", "_", document.path.stem)
+        self.cases = {name: self._case(name, {}) for name in self.settings.scenarios}
+
+    def notices(self) -> list[str]:
+        """Warnings, each once, with the scenarios and sweeps that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for name, case in self.cases.items():
+            for notice in notices(case.scenario):
+                concerned.setdefault(notice, []).append(name)
+        for name in self.settings.sweeps:
+            found = (n for case in self.sweep_cases(name) for n in notices(case.scenario))
+            # One notice per key, or a grid would repeat it with 400 different numbers.
+            for notice in {n.partition(":")[0]: n for n in found if n not in concerned}.values():
+                concerned.setdefault(notice, []).append(f"sweep {name}")
+        return [f"{notice} ({', '.join(names)})" for notice, names in concerned.items()]
+
+    def record(self) -> dict[str, Any]:
+        """The configuration as written, less the keys that only say where it runs."""
+        return {k: v for k, v in self.document.content.items() if k not in EXECUTION_KEYS}
+
+    def sweep_cases(self, name: str) -> list[Case]:
+        """One case for each point."""
+        sweep = self.settings.sweeps[name]
+        return [
+            self._variant(("sweeps", name, "vary"), sweep, point, sweep.store_cubes)
+            for point in sweep.points()
+        ]
+
+    def tolerance_case(self, name: str, fraction: float) -> Case:
+        """The case a fraction of the way along a tolerance's range."""
+        study = self.settings.tolerances[name]
+        values = dict.fromkeys(study.keys, study.span.text_at(fraction))
+        case = self._variant(("tolerances", name, "vary"), study, values)
+        where, goal = ("tolerances", name, "goal"), study.goal
+        edges = case.scenario.instrument.channels.boundaries()
+        centres = (edges[1:] + edges[:-1]) / 2
+        if not case.scenario.scene.active_planets:
+            raise self._refuse(where, "the scenario has no planet; add one")
+        if goal.band and not ((centres >= goal.band[0]) & (centres <= goal.band[1])).any():
+            raise self._refuse((*where, "band"), "holds no channel; give [shortest, longest]")
+        if goal.test == "ed" and any(a.covariance == "self" for a in case.analyses.values()):
+            raise self._refuse((*where, "test"), "is undefined with 'covariance: self'; use np")
+        self._check_analyses(case, goal.false_alarm_probability)
+        return case
+
+    def sensitivity_case(self, name: str, separation: Any, radius: float | None = None) -> Case:
+        """The study's planet alone, at a separation and, if given, with a radius in m."""
+        study = self.settings.sensitivity[name]
+        planets = self.cases[self._scenario_of(study)].scenario.scene.active_planets
+        chosen = study.planet or next(iter(planets), None)
+        where = ("sensitivity", name, "planet")
+        if chosen not in planets:
+            raise self._refuse(where, f"no such planet; {suggestion(chosen, planets)}")
+        if not planets[chosen].spectrum.is_radiance:
+            raise self._refuse(where, "its spectrum is a flux, which no radius scales")
+        changes: dict[str, Any] = {other: None for other in planets if other != chosen}
+        changes[chosen] = {"separation": separation} | (
+            {"radius": f"{radius!r} m"} if radius else {}
+        )
+        return self._variant(
+            ("sensitivity", name, "separations"), study, {"scene.planets": changes}
+        )
+
+    def _scenario_of(self, study: studies.Study) -> str:
+        return study.scenario or next(iter(self.settings.scenarios))
+
+    def _variant(
+        self, where: Location, study: studies.Study, values: dict[str, Any], store: bool = False
+    ) -> Case:
+        changes: list[dict[str, Any]] = [{"store_cubes": store}]
+        if study.realisations:
+            changes.append({"realisations": study.realisations})
+        changes += [nest(path, value) for path, value in values.items()]
+        return self._case(self._scenario_of(study), changes, where, study.analyses)
+
+    def _case(
+        self,
+        name: str,
+        changes: Any,
+        origin: Location = (),
+        only: tuple[str, ...] | None = None,
+    ) -> Case:
+        settings = self.settings
+        mapping = merge(settings.base, settings.scenarios[name])
+        for change in changes:
+            mapping = merge(mapping, change)
+        try:
+            folder = self.document.path.absolute().parent
+            scenario = Scenario.model_validate(mapping, context={"folder": folder})
+        except ValidationError as error:
+            if origin:
+                raise explain(error, self.document, lambda keys: (*origin, *keys)) from None
+            raise explain(error, self.document, lambda keys: self._written_at(name, keys)) from None
+        applicable = [n for n, a in settings.analyses.items() if name in (a.scenarios or [name])]
+        case = Case(
+            name,
+            settings.seed,
+            scenario,
+            scenario.realisations or settings.realisations,
+            settings.store_cubes if scenario.store_cubes is None else scenario.store_cubes,
+            {analysis: settings.analyses[analysis] for analysis in only or applicable},
+        )
+        if not case.analyses:
+            raise self._refuse(("scenarios", name), "no analysis applies to it; list it in one")
+        self._check_analyses(case)
+        return case
+
+    def _written_at(self, name: str, keys: Location) -> Location:
+        """Blame the scenario or `base`, whichever spells out more of the key."""
+
+        def depth(mapping: Any) -> int:
+            for count, part in enumerate(keys):
+                if not isinstance(mapping, Mapping) or part not in mapping:
+                    return count
+                mapping = mapping[part]
+            return len(keys)
+
+        own = depth(self.settings.scenarios[name])
+        if own and own >= depth(self.settings.base):
+            return ("scenarios", name, *keys)
+        return ("base", *keys)
+
+    def _check_analyses(self, case: Case, probability: float | None = None) -> None:
+        for name, analysis in case.analyses.items():
+            try:
+                _check_sample_sizes(
+                    case, analysis, probability or self.settings.false_alarm_probability
+                )
+                if analysis.map.radius and analysis.map.radius.unit == "m":
+                    case.scenario.scene.required("map.radius needs its distance", "star")
+            except KeyProblem as problem:
+                where = ("analyses", name, *problem.keys)
+                raise self._refuse(where, f"{problem} (scenario {case.stream})") from None
+
+    def _refuse(self, where: Location, cause: str) -> Exception:
+        return refusal([(where, cause)], self.document)
+
+
+def _check_sample_sizes(case: Case, analysis: Analysis, probability: float) -> None:
+    instrument = case.scenario.instrument
+    size = len(instrument.matrices()[1]) * len(instrument.bands())
+    source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
+    samples = source.observation.frames
+    if analysis.covariance == "pooled":
+        samples *= min(analysis.pool or case.realisations, case.realisations)
+    if analysis.estimator == "low_rank" or analysis.whitening == "diagonal":
+        needed, remedy = 4 + (analysis.rank or 0), "use more frames"
+    else:
+        needed = size + 1 + 2 * analysis.hartlap
+        remedy = "use shorter frames, fewer channels, 'estimator: low_rank' or 'covariance: pooled'"
+    if samples < needed:
+        raise KeyProblem(
+            "covariance",
+            f"would be singular: {samples} frames are too few for {size} channels × kernels, "
+            f"which need {needed}; {remedy}",
+        )
+    if analysis.threshold == "empirical":
+        aside = analysis.set_aside(case.realisations)
+        if aside >= case.realisations:
+            raise KeyProblem("threshold_realisations", "leaves no realisations for the rates")
+        _check_exceedances("threshold", aside, probability)
+    if analysis.blind_search is not None:
+        aside = analysis.searched(case.realisations) // 2
+        _check_exceedances("blind_search", aside, analysis.search_probability(probability))
+
+
+def _check_exceedances(name: str, available: int, probability: float) -> None:
+    if available < (needed := math.ceil(MIN_EXCEEDANCES / probability - 1e-9)):
+        raise KeyProblem(
+            name,
+            f"too few realisations: a threshold at a false-alarm probability of {probability:g} "
+            f"needs {needed} of its own and gets {available}; raise realisations or the "
+            "probability, or limit the analysis with 'scenarios'",
+        )

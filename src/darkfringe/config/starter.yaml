@@ -1,0 +1,43 @@
+# A darkfringe campaign. Every quantity has a unit; `darkfringe keys` lists all keys.
+#   darkfringe check FILE    validates it, and says what it will cost
+#   darkfringe run FILE      writes results/<file's name>/report.html
+seed: 1
+realisations: 100
+false_alarm_probability: 0.00135 # 3 sigma
+
+base:
+  scene: # any source may be left out
+    star: {radius: 1 R_sun, temperature: 5780 K, mass: 1 M_sun, distance: 10 pc}
+    planets:
+      earth:
+        radius: 1 R_earth
+        spectrum: {model: earth} # or {blackbody: 254 K}, or {file: my_spectrum.txt, ...}
+        separation: 1 au # or an angle: 100 mas
+        position_angle: 45 deg # east of north
+    exozodi: {level: 3}
+    local_zodi: {relative_longitude: 135 deg, latitude: 30 deg}
+  instrument:
+    array:
+      layout: x_array # or kite, or pentagon
+      nulling_baseline: {optimise_for: habitable_zone, wavelength: 10 um} # or a length
+    combiner: double_bracewell # kernel4 for the kite, kernel5 for the pentagon
+    aperture_diameter: 2 m
+    throughput: 5 %
+    quantum_efficiency: 70 %
+    channels: {min: 4 um, max: 18.5 um, resolving_power: 20}
+  observation: {duration: 10 d, frame_time: 20 min, rotation_period: 10 d}
+
+# Each scenario is merged over `base`; null removes a key.
+scenarios:
+  ideal: {}
+  perturbed:
+    perturbations:
+      amplitude: {rms: 0.1 %}
+      piston: {rms: 1.5 nm}
+      polarization: {rms: 0.001 rad}
+      # max_frequency: 10 kHz # count the RMS up to here, not only what the frames resolve
+
+# Each analysis is applied to every scenario.
+analyses:
+  unwhitened: {whitening: diagonal, fits: 10}
+  whitened: {whitening: zca, covariance: calibration, fits: 10} # or pooled, or self

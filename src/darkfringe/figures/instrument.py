@@ -1,0 +1,135 @@
+"""Figures of the instrument and the scene, from a scenario's model.zarr."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from darkfringe.figures import style
+from darkfringe.figures.style import MAS, panels, styled
+
+_COUNTS = "Counts (e⁻ per frame)"
+_SERIES_UNITS = {"amplitude": ("%", 100), "piston": ("nm", 1e9), "polarization": ("mrad", 1e3)}
+_SPECTRA = {"unit": "Unit spectrum", "blackbody": "Blackbody, 254 K", "earth": "Earth"}
+
+
+def _at(model: xr.Dataset) -> str:
+    return f"at {model.attrs['response_wavelength'] * 1e6:.1f} µm (m²)"
+
+
+@styled
+def plot_response(model: xr.Dataset) -> Figure:
+    """The differential response on the sky, ideal and strongly perturbed."""
+    figure, grid = panels(1, 2, 3.7, 3.3, sharey=True)
+    for axes, response in zip(grid[0], model["response"], strict=True):
+        image = style.sky_image(axes, response, **style.symmetric(model["response"]))
+        axes.set_title(response["state"].item().capitalize())
+        axes.label_outer()
+        if radius := model.attrs.get("planet_separation"):
+            axes.add_patch(Circle((0, 0), radius * MAS, fill=False, linestyle="--"))
+    figure.colorbar(image, ax=grid, label=f"Differential response {_at(model)}", shrink=0.9)
+    return figure
+
+
+@styled
+def plot_stellar_response(model: xr.Dataset) -> Figure:
+    """The response over the stellar disc, at one instant and as an RMS."""
+    figure, grid = panels(2, 2, 3.6, 2.9, sharex=True, sharey=True)
+    for row, name, title in zip(
+        grid, ("stellar_response", "stellar_response_rms"), ("one frame", "RMS"), strict=True
+    ):
+        maps = model[name]
+        colours = (
+            style.symmetric(maps)
+            if title != "RMS"
+            else {"cmap": style.SEQUENTIAL, "vmin": 0, "vmax": float(maps.max())}
+        )
+        for axes, response in zip(row, maps, strict=True):
+            image = style.sky_image(axes, response, **colours)
+            edge = "white" if title == "RMS" else "0.2"
+            axes.add_patch(Circle((0, 0), model.attrs["star_radius"] * MAS, fill=False, color=edge))
+            axes.set_title(f"{response['state'].item().capitalize()}, {title}")
+            axes.label_outer()
+        figure.colorbar(image, ax=row, label=f"Response {_at(model)}")
+    return figure
+
+
+@styled
+def plot_perturbations(model: xr.Dataset) -> Figure:
+    """The power spectrum and one time series of each kind of perturbation."""
+    kinds = [kind for kind in _SERIES_UNITS if kind in model]
+    figure, grid = panels(2, len(kinds), 3.4, 2.3)
+    for (spectrum, series), kind in zip(grid.T, kinds, strict=True):
+        unit, scale = _SERIES_UNITS[kind]
+        density = model[f"{kind}_psd"]
+        spectrum.loglog(model["frequency"], density.where(density > 0) * scale**2)
+        spectrum.set(title=kind.capitalize(), xlabel="Frequency (Hz)", ylabel=f"Power ({unit}²/Hz)")
+        series.plot(model["time"] / 86400, model[kind] * scale, linewidth=0.6)
+        series.set(xlabel=style.TIME, ylabel=f"{kind.capitalize()} ({unit})")
+    return figure
+
+
+@styled
+def plot_counts(model: xr.Dataset) -> Figure:
+    """Differential counts of the planets alone, and of all sources in both instruments."""
+    shown = {"Planets alone, no noise": model["planet_signal"]} if "planet_signal" in model else {}
+    shown |= {f"All sources, {one['state'].item()} instrument": one for one in model["counts"]}
+    figure, grid = panels(len(shown), 1, 7, 2.1, sharex=True)
+    for axes, (title, counts) in zip(grid[:, 0], shown.items(), strict=True):
+        style.frames_image(axes, counts, _COUNTS)
+        axes.set_title(title)
+        axes.label_outer()
+    return figure
+
+
+@styled
+def plot_signatures(model: xr.Dataset) -> Figure:
+    """Three spectra, and the signal that each gives."""
+    figure, grid = panels(len(_SPECTRA), 2, 4.4, 2.1, width_ratios=(1, 2), sharex="col")
+    for (left, right), (name, title) in zip(grid, _SPECTRA.items(), strict=True):
+        left.plot(style.microns(model), model["sed"].sel(spectrum=name))
+        left.set(
+            title=title,
+            ylabel=f"Flux ({style.FLUX})",
+            ylim=(0, 1.1 * float(model["sed"].sel(spectrum=name).max())),
+        )
+        style.frames_image(right, model["signature"].sel(spectrum=name), _COUNTS)
+    grid[-1, 0].set_xlabel(style.WAVELENGTH)
+    for axes in grid[:-1, 1]:
+        axes.set_xlabel("")
+    return figure
+
+
+@styled
+def plot_noise_budget(model: xr.Dataset) -> Figure:
+    """Each source's photon noise; dashed where the perturbations change it."""
+    figure, [[axes]] = panels(1, 1, 5.5, 3.8)
+    for index, (ideal, perturbed) in enumerate(model["photon_noise"]):
+        name = style.text(ideal["source"].item()).replace("_", " ")
+        line = {"color": style.colour(index), "marker": "o" if ideal.size == 1 else ""}
+        axes.plot(style.microns(model), ideal.where(ideal > 0), label=name, **line)
+        if not np.allclose(ideal, perturbed, rtol=0.01):
+            axes.plot(
+                style.microns(model), perturbed, linestyle="--", label=f"{name}, perturbed", **line
+            )
+    axes.set(xlabel=style.WAVELENGTH, ylabel="Photon noise per channel (e⁻)", yscale="log")
+    style.shared_legend(figure, 3)
+    return figure
+
+
+@styled
+def plot_null_depth(model: xr.Dataset) -> Figure:
+    """The star's leakage against wavelength."""
+    figure, [[axes]] = panels(1, 1, 5.5, 3.4)
+    for depth, dashes in zip(model["null_depth"], style.DASHES, strict=False):
+        marker = "o" if depth.size == 1 else ""
+        axes.plot(
+            style.microns(model),
+            depth,
+            linestyle=dashes,
+            marker=marker,
+            label=depth["state"].item(),
+        )
+    axes.set(xlabel=style.WAVELENGTH, ylabel="Null depth (share of starlight)", yscale="log")
+    axes.legend()
+    return figure

@@ -1,0 +1,196 @@
+"""Figures of sweeps, tolerances and sensitivity curves, from their stores."""
+
+import itertools
+import json
+import textwrap
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from darkfringe.arrays import Array
+from darkfringe.figures import style
+from darkfringe.figures.style import MAS, TEST_NAMES, panels, styled
+
+_PROBABILITY = "Detection probability (fraction)"
+_CONTOUR = 0.9
+_MOST_SLICES = 12
+
+
+def _is_numeric(coordinate: xr.DataArray) -> bool:
+    return "display_scale" in coordinate.attrs
+
+
+def _place(axes: Axes, side: str, coordinate: xr.DataArray, name: Any) -> Array:
+    """Label one side with a varied key, in the user's unit; returns where its values lie."""
+    axis = getattr(axes, f"{side}axis")
+    unit = coordinate.attrs.get("display_unit")
+    axis.set_label_text(style.text(f"{name} ({unit})" if unit else name))
+    if not _is_numeric(coordinate):
+        axis.set_ticks(range(coordinate.size), [_shown(value) for value in coordinate])
+        return np.arange(coordinate.size)
+    values = coordinate.values * coordinate.attrs["display_scale"]
+    if values.min() > 0 and values.max() > 8 * values.min():
+        getattr(axes, f"set_{side}scale")("log")
+    return values
+
+
+def _shown(value: xr.DataArray) -> str:
+    if not _is_numeric(value):
+        return style.text(textwrap.shorten(str(value.item()), 40))
+    number = value.item() * value.attrs["display_scale"]
+    return style.text(f"{number:.3g} {value.attrs['display_unit']}".strip())
+
+
+def _band(axes: Axes, x: Array, values: Any, joined: bool = True, **look: Any) -> None:
+    """`values` are the curve and the two ends of its interval."""
+    order = np.argsort(x)
+    x, (middle, low, high) = x[order], (np.asarray(one)[order] for one in values)
+    if joined and len(x) > 1:
+        axes.plot(x, middle, marker="o", **look)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+    else:
+        axes.plot(x, middle, "o", color=look["color"], label=look.get("label"))
+        axes.vlines(x, low, high, color=look["color"])
+
+
+def _with_interval(data: xr.Dataset, name: str) -> list[xr.DataArray]:
+    return [data[f"{name}{end}"] for end in ("", "_low", "_high")]
+
+
+@styled
+def plot_sweep(sweep: xr.Dataset) -> Figure:
+    """A contour map for two numeric keys on a grid; curves otherwise."""
+    varied = list(sweep.attrs["varied"])
+    if "point" in sweep.dims:
+        return _curves(sweep, varied[0], [])
+    numeric = [key for key in varied if _is_numeric(sweep[key]) and sweep.sizes[key] > 2]
+    if len(numeric) >= 2:
+        return _contours(sweep, *numeric[:2], [key for key in varied if key not in numeric[:2]])
+    along = (numeric or varied)[0]
+    return _curves(sweep, along, [key for key in varied if key != along])
+
+
+def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]]:
+    """One for each analysis and each value of the other keys; the first few if there are many."""
+    keys = [*others, "analysis"]
+    places = itertools.product(*(range(sweep.sizes[key]) for key in keys))
+    slices = [
+        sweep.isel(dict(zip(keys, p, strict=True))) for p in itertools.islice(places, _MOST_SLICES)
+    ]
+    return [(", ".join(_shown(one[key]) for key in keys), one) for one in slices]
+
+
+def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
+    figure, [(probability, snr, width)] = panels(1, 3, 3.5, 3.4)
+    slices, joined = _slices(sweep, others), _is_numeric(sweep[along])
+    for index, (label, one) in enumerate(slices):
+        look = {"color": style.colour(index), "linestyle": style.DASHES[index % 4], "label": label}
+        reach = 1.96 * one["achieved_snr_error"]
+        shown = {
+            probability: _with_interval(one, "np_detection_probability"),
+            snr: [one["achieved_snr"] + sign * reach for sign in (0, -1, 1)],
+            width: _with_interval(one, "np_false_alarm_rate"),
+        }
+        for axes, values in shown.items():
+            x = _place(axes, "x", one[along], along)
+            _band(
+                axes,
+                x if joined else x + 0.3 * (index + 0.5) / len(slices) - 0.15,
+                values,
+                joined,
+                **look,
+            )
+    probability.set(ylabel=_PROBABILITY, ylim=(-0.03, 1.03))
+    snr.set(ylabel="Achieved signal-to-noise (σ)", ylim=(0, None))
+    width.set(ylabel="False-alarm rate at the analysis's\nown threshold (fraction)")
+    style.shared_legend(figure)
+    return figure
+
+
+def _contours(sweep: xr.Dataset, across: str, up: str, others: list[str]) -> Figure:
+    slices = _slices(sweep.sortby([across, up]), others)
+    columns = (
+        min(sweep.sizes["analysis"], 3) if sweep.sizes["analysis"] > 1 else min(len(slices), 3)
+    )
+    figure, grid = panels(-(-len(slices) // columns), columns, 4.4, 3.6)
+    for axes, (label, one) in zip(grid.flat, slices, strict=False):
+        x, y = _place(axes, "x", one[across], across), _place(axes, "y", one[up], up)
+        value, *ends = (
+            v.transpose(up, across).values for v in _with_interval(one, "np_detection_probability")
+        )
+        image = axes.contourf(
+            x, y, value.clip(1e-9, 1), np.linspace(0, 1, 11), cmap=style.SEQUENTIAL
+        )
+        for values, thickness in ((value, 1.8), *((end, 0.6) for end in ends)):
+            if np.any(values < _CONTOUR) and np.any(values > _CONTOUR):
+                axes.contour(
+                    x, y, values, [_CONTOUR], colors=style.COLOURS[1], linewidths=thickness
+                )
+        axes.plot(*np.meshgrid(x, y), ".", color="0.5", markersize=2)
+        axes.set_title(label)
+    for axes in grid.flat[len(slices) :]:
+        axes.set_visible(False)
+    bar = figure.colorbar(image, ax=grid, label=_PROBABILITY)
+    bar.ax.axhline(_CONTOUR, color=style.COLOURS[1], linewidth=1.8)
+    return figure
+
+
+@styled
+def plot_tolerance(tolerance: xr.Dataset) -> Figure:
+    """The measure at each point that was tried, the goal, and where the two cross."""
+    figure, [[axes]] = panels(1, 1, 5.8, 3.6)
+    x = _place(axes, "x", tolerance["value"], tolerance.attrs["key"])
+    for index, row in enumerate(json.loads(tolerance.attrs["results"])):
+        one, colour = tolerance.isel(analysis=index), style.colour(index)
+        tried = one["measure"].notnull().values
+        found = f"{row['value']:.3g} {row['unit']}" if row["status"] == "found" else row["status"]
+        values = [v[tried] for v in _with_interval(one, "measure")]
+        _band(axes, x[tried], values, color=colour, label=style.text(f"{row['analysis']}: {found}"))
+        if row["status"] == "found":
+            axes.axvline(row["value"], color=colour, linestyle=":")
+    axes.axhline(tolerance.attrs["goal_level"], color="k", linestyle="--", label="goal")
+    axes.set(title=textwrap.fill(tolerance.attrs["goal"], 75), ylabel=tolerance.attrs["measure"])
+    if "ratio" in tolerance.attrs["measure"]:
+        axes.set_yscale("log")
+        style.plain_log_ticks(axes.yaxis)
+    axes.legend()
+    return figure
+
+
+@styled
+def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
+    """Limits against separation, and their check by injection."""
+    figure, [(radius, probability, check)] = panels(1, 3, 3.5, 3.5, sharex=True)
+    shown = {
+        radius: ("smallest_radius_earth", "Smallest detectable radius (Earth radii)"),
+        probability: ("detection_probability", _PROBABILITY),
+        check: ("injected_detection_rate", "Detection rate at the limit (fraction)"),
+    }
+    for axes, (name, label) in shown.items():
+        for index, analysis in enumerate(sensitivity["analysis"].values):
+            for test, dashes in zip(TEST_NAMES, style.DASHES, strict=False):
+                one = sensitivity.sel(analysis=analysis, test=test)
+                values = _with_interval(one, name)
+                look = {"color": style.colour(index), "linestyle": dashes}
+                _band(
+                    axes,
+                    one["separation"].values * MAS,
+                    values,
+                    label=style.text((analysis, TEST_NAMES[test])),
+                    **look,
+                )
+        axes.set(xlabel="Separation (mas)", ylabel=label, xscale="log")
+    if sensitivity["smallest_radius_earth"].notnull().any():
+        radius.set_yscale("log")
+        style.plain_log_ticks(radius.yaxis)
+    style.plain_log_ticks(check.xaxis)
+    check.axhline(
+        sensitivity.attrs["detection_probability"], color="k", linestyle=":", label="goal"
+    )
+    for axes in (probability, check):
+        axes.set_ylim(-0.03, 1.03)
+    style.shared_legend(figure, 3)
+    return figure

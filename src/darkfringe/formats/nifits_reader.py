@@ -1,0 +1,176 @@
+"""Read a NIFITS file from any tool, and check what an analysis relies on."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.io import fits
+
+from darkfringe.arrays import Array
+from darkfringe.errors import ConfigError
+from darkfringe.formats.nifits_content import (
+    COVARIANCE_SHAPE,
+    FOV_MODE,
+    FRAMES_CARD,
+    RENAMED,
+    Nifits,
+)
+from darkfringe.formats.units import parse_unit
+
+_PARTICLES = (u.ph, u.electron, u.ct)
+
+
+def read_nifits(path: Path) -> Nifits:
+    """Raises `ConfigError`, naming the extension and the cause."""
+    if not path.is_file():
+        raise ConfigError(f"{path}: no such file")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with fits.open(path) as hdus:
+                return _File(hdus).content()
+    except (OSError, TypeError, EOFError, fits.VerifyError) as error:
+        raise ConfigError(f"{path}: not a whole FITS file ({str(error).split('.')[0]})") from None
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+class _File:
+    def __init__(self, hdus: fits.HDUList) -> None:
+        self._hdus = hdus
+
+    def content(self) -> Nifits:
+        wavelength = self._column("OI_WAVELENGTH", "EFF_WAVE", -1)
+        channels = len(wavelength)
+        bandwidth = np.abs(self._column("OI_WAVELENGTH", "EFF_BAND", channels))
+        if not (np.all((wavelength > 1e-8) & (wavelength < 1e-2)) and bandwidth.all()):
+            raise ValueError("OI_WAVELENGTH: EFF_WAVE and EFF_BAND must be positive lengths in m")
+        planes = self._image("NI_CATM")
+        if planes.ndim != 4 or planes.shape[:2] != (2, channels):
+            raise ValueError(
+                f"NI_CATM has shape {planes.shape}, not (2, {channels}, outputs, inputs)"
+            )
+        outputs, apertures = planes.shape[2:]
+        kernels = _shaped("NI_KMAT", self._image("NI_KMAT"), (-1, outputs))
+        integration = self._column("NI_MOD", "INT_TIME", -1)
+        frames = len(integration)
+        if "NI_KIOUT" in self._hdus or "NI_IOUT" not in self._hdus:
+            name, values = (
+                "NI_KIOUT",
+                self._column("NI_KIOUT", "value", frames, channels, len(kernels)),
+            )
+        else:
+            name, values = (
+                "NI_IOUT",
+                self._column("NI_IOUT", "value", frames, channels, outputs) @ kernels.T,
+            )
+        if (mode := self._card("NI_FOV", "FOV_MODE")) != FOV_MODE:
+            raise ValueError(f"NI_FOV: FOV_MODE is {mode!r}, and only {FOV_MODE!r} is known")
+        offsets = self._column("NI_FOV", "offsets", -1, channels, 2)
+        if len(offsets) not in (1, frames):
+            raise ValueError(f"NI_FOV has {len(offsets)} rows for {frames} frames")
+        diameter = float(self._card("NI_FOV", "FOV_TELDIAM"))
+        covariance = self._covariance(frames, channels * len(kernels))
+        return Nifits(
+            wavelength=wavelength,
+            bandwidth=bandwidth,
+            combiner=planes[0] + 1j * planes[1],
+            kernels=kernels,
+            positions=self._column("NI_MOD", "APPXY", frames, apertures, 2),
+            phasors=self._column("NI_MOD", "MOD_PHAS", frames, channels, apertures),
+            areas=self._column("NI_MOD", "ARRCOL", frames, apertures),
+            time=self._column("NI_MOD", "TIME", frames),
+            integration=integration,
+            field_diameter=diameter * parse_unit(self._card("NI_FOV", "FOV_TELDIAM_UNIT")).to(u.m),
+            field_offsets=offsets,
+            differences=values * self._to_rate(name, integration, 1),
+            covariance=covariance * self._to_rate("NI_KCOV", integration, 2),
+            version=self._version(),
+            covariance_frames=self._hdus["NI_KCOV"].header.get(FRAMES_CARD),
+        )
+
+    def _extension(self, name: str) -> Any:
+        if name not in self._hdus or self._hdus[name].data is None:
+            raise ValueError(f"the extension {name} is missing, and the analysis needs it")
+        return self._hdus[name]
+
+    def _image(self, name: str) -> Array:
+        return _finite(name, self._extension(name).data)
+
+    def _column(self, extension: str, name: str, *shape: int) -> Array:
+        table = self._extension(extension).data
+        present = {known.upper(): known for known in table.dtype.names or ()}
+        for spelling in (name, *RENAMED.get(name, ())):
+            if spelling.upper() in present:
+                where = f"{extension}: {spelling}"
+                return _shaped(where, _finite(where, table[present[spelling.upper()]]), shape)
+        raise ValueError(f"{extension} has no column {name}")
+
+    def _card(self, extension: str, name: str, required: bool = True) -> Any:
+        """The long form of a keyword beats the bare one."""
+        header = self._hdus[extension].header if extension in self._hdus else {}
+        value = header.get(f"NIFITS {name}", header.get(name))
+        if value is None and required:
+            self._extension(extension)
+            raise ValueError(f"{extension} has no keyword NIFITS {name}")
+        return value
+
+    def _version(self) -> str | None:
+        if (major := self._card("PRIMARY", "NI_RMAJ", False)) is not None:
+            return f"{major}.{self._card('PRIMARY', 'NI_RMIN', False) or 0}"
+        version = self._hdus[0].header.get("NIFITS VERSION")
+        return None if version is None else str(version)
+
+    def _covariance(self, frames: int, size: int) -> Array:
+        if (order := self._card("NI_KCOV", "SHAPE", False)) not in (None, COVARIANCE_SHAPE):
+            raise ValueError(f"NI_KCOV: SHAPE is {order!r}, and only {COVARIANCE_SHAPE!r} is known")
+        stored = _shaped("NI_KCOV", self._extension("NI_KCOV").data, (-1, size, size))
+        if len(stored) not in (1, frames):
+            raise ValueError(f"NI_KCOV has {len(stored)} matrices for {frames} frames")
+        stationary = all(np.array_equal(matrix, stored[0]) for matrix in stored[1:])
+        covariance = _finite("NI_KCOV", stored[:1] if stationary else stored)
+        if np.abs(covariance - covariance.swapaxes(1, 2)).max() > 1e-5 * np.abs(covariance).max():
+            raise ValueError("NI_KCOV is not symmetric")
+        return covariance
+
+    def _to_rate(self, extension: str, integration: Array, power: int) -> Array | float:
+        """The factor that turns an extension's values into (photons per second)^power."""
+        text = str(self._card(extension, "IUNIT"))
+        unit = parse_unit(text)
+        for particle in _PARTICLES:
+            if unit.is_equivalent((particle / u.s) ** power):
+                return float(unit.to((particle / u.s) ** power))
+            if unit.is_equivalent(particle**power) and np.all(integration > 0):
+                times = integration if np.ptp(integration) else integration[:1]
+                return unit.to(particle**power) / times[:, None, None] ** power
+        raise ValueError(
+            f"{extension}: IUNIT is {text!r}, not photons or electrons, per second or not"
+        )
+
+
+def _finite(where: str, values: Any) -> Array:
+    values = np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"{where} holds values that are not finite; remove those frames or channels"
+        )
+    return values
+
+
+def _shaped(where: str, values: Array, shape: tuple[int, ...]) -> Array:
+    """Axes of length 1, and a missing TDIM, are forgiven; axes in another order are not."""
+    try:
+        shaped = values.reshape(shape)
+    except ValueError:
+        shaped = None
+    if shaped is None or (
+        values.squeeze().ndim >= shaped.squeeze().ndim
+        and values.squeeze().shape != shaped.squeeze().shape
+    ):
+        wanted = tuple("any" if n < 0 else n for n in shape)
+        raise ValueError(
+            f"{where} has shape {values.shape}, but the rest of the file needs {wanted}"
+        )
+    return shaped

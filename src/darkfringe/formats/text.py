@@ -1,0 +1,61 @@
+"""The one place where a user's file becomes bytes, and bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from darkfringe.errors import ConfigError
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Read a regular file of at most `limit` bytes."""
+    try:
+        if not path.is_file():
+            cause = "is not a regular file" if path.exists() else "no such file"
+            raise ConfigError(f"{path}: {cause}")
+        if (size := path.stat().st_size) > limit:
+            raise ConfigError(
+                f"{path}: the file has {size / 1e6:.1f} MB and the limit is {limit / 1e6:g} MB"
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """Decode as editors and spreadsheets save, with plain spaces, minus signs and line ends."""
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # Numbers and keys are ASCII, and µ and ° sit at the same place in the Western code pages.
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise ConfigError(f"{path}: this is not a text file; save it as text, in UTF-8")
+    return (
+        text.replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .translate(_TYPOGRAPHY)
+    )
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > 0.4 * len(head):
+            return encoding
+    return "utf-8"

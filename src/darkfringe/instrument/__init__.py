@@ -1,0 +1,1 @@
+"""The array, combiner, channels, field of view, perturbations and planet template."""

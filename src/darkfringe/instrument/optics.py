@@ -1,0 +1,107 @@
+"""A scenario's instrument and timing as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from darkfringe.arrays import Array
+from darkfringe.config.files import EfficiencyFile
+from darkfringe.config.scenario import Scenario, collector_positions
+from darkfringe.instrument.field_of_view import SINGLE_MODE_TAPER, FieldOfView
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """
+    Attributes
+    ----------
+    positions : (input, 2) in m at t = 0; x is east and y north.
+    combiner : (output, input), complex amplitudes.
+    kernels : (kernel, output).
+    edges : (channel + 1,) in m.
+    efficiency : (channel,), throughput times quantum efficiency.
+    band : (channel,), which piston series each channel sees.
+    instants : (substep, frame) in s, the middles of equal parts of each frame.
+    """
+
+    positions: Array
+    combiner: Array
+    kernels: Array
+    edges: Array
+    efficiency: Array
+    band: Array
+    field: FieldOfView
+    instants: Array
+    frame_time: float
+    rotation_period: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Optics":
+        """Build from a validated scenario."""
+        instrument, timing = scenario.instrument, scenario.observation
+        edges = instrument.channels.boundaries()
+        efficiency = np.ones(len(edges) - 1)
+        for factor in (instrument.throughput, instrument.quantum_efficiency):
+            efficiency *= (
+                factor.curve.averages(edges) if isinstance(factor, EfficiencyFile) else factor
+            )
+        view = instrument.field_of_view
+        named = {"single_mode": SINGLE_MODE_TAPER, "top_hat": None}
+        taper = named[view] if isinstance(view, str) else view.gaussian
+        within = (np.arange(timing.substeps)[:, None] + 0.5) / timing.substeps
+        combiner, kernels = instrument.matrices()
+        return cls(
+            positions=collector_positions(scenario),
+            combiner=combiner.astype(complex),
+            kernels=kernels.astype(float),
+            edges=edges,
+            efficiency=efficiency,
+            band=instrument.bands(),
+            field=FieldOfView(instrument.aperture_diameter, taper),
+            instants=(np.arange(timing.frames) + within) * timing.frame_time,
+            frame_time=timing.frame_time,
+            rotation_period=timing.period,
+        )
+
+    @property
+    def wavelength(self) -> Array:
+        """Channel centres in m."""
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def time(self) -> Array:
+        """The middle of each frame in s."""
+        return (np.arange(self.instants.shape[1]) + 0.5) * self.frame_time
+
+    @property
+    def cube_shape(self) -> tuple[int, int, int]:
+        """(kernel, channel, frame)."""
+        return len(self.kernels), len(self.band), self.instants.shape[1]
+
+    @property
+    def area(self) -> float:
+        """One collector's area in m²."""
+        return np.pi * (self.field.diameter / 2) ** 2
+
+    @property
+    def exposure(self) -> Array:
+        """Electrons per frame from one collector, for 1 ph/s/m²/µm; (channel,)."""
+        return self.efficiency * self.area * np.diff(self.edges) * 1e6 * self.frame_time
+
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        """The inputs k < k' of every pair."""
+        first, second = np.triu_indices(len(self.positions), 1)
+        return first, second
+
+    @property
+    def baseline_lengths(self) -> Array:
+        """(pair,) in m."""
+        first, second = self.pairs
+        return np.linalg.norm(self.positions[first] - self.positions[second], axis=-1)
+
+    def turned_positions(self, instants: Array) -> Array:
+        """(input, *instants.shape, 2) in m."""
+        turn = np.exp(2j * np.pi * instants / self.rotation_period)
+        turned = np.multiply.outer(self.positions @ [1, 1j], turn)
+        return np.stack([turned.real, turned.imag], axis=-1)

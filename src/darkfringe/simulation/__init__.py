@@ -1,0 +1,1 @@
+"""Expected counts and their Poisson draws, on a CPU or a GPU."""

@@ -1,0 +1,156 @@
+"""A scenario, prepared once for any number of realisations."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from darkfringe.arrays import Array
+from darkfringe.config.scenario import Scenario
+from darkfringe.errors import DarkfringeError
+from darkfringe.instrument.optics import Optics
+from darkfringe.instrument.perturbations import (
+    AMPLITUDE,
+    PISTON,
+    POLARIZATION,
+    PerturbationModel,
+    Series,
+)
+from darkfringe.simulation import cpu
+from darkfringe.simulation.gpu import GpuSampler
+from darkfringe.simulation.inputs import Drive, Light, Mixer, build_drive, build_light, build_mixer
+from darkfringe.simulation.streams import Stream
+from darkfringe.sky.backgrounds import background_coherences
+from darkfringe.sky.planets import point_sources
+
+# Beyond this, a float64 no longer holds every whole count.
+LARGEST_MEAN = 1e15
+_WORST_DEVIATION = 10  # standard deviations
+
+
+class Engine:
+    """Plain arrays in and out; `Simulator` adds the labels."""
+
+    def __init__(self, scenario: Scenario, backend: str = "cpu") -> None:
+        self.backend = backend
+        self.optics = Optics.of(scenario)
+        self.perturbations = PerturbationModel(scenario)
+        self.backgrounds = background_coherences(scenario, self.optics)
+        self.planets = point_sources(scenario.scene, self.optics)
+        self._dark_current = scenario.instrument.dark_current
+        self._used = np.flatnonzero(self.optics.kernels.any(axis=0))
+        self._mixer = build_mixer(self.optics, self._used, self.perturbations.unresolved_variance)
+        self._lights: dict[bool, Light] = {}
+        self._gpu_samplers: dict[bool, GpuSampler] = {}
+
+    @property
+    def sources(self) -> list[str]:
+        """The names of everything that gives counts."""
+        return [*self.backgrounds, *self.planets, *["dark_current"] * bool(self._dark_current)]
+
+    def still_series(self) -> Series:
+        """No perturbation at all."""
+        zeros = np.zeros((len(self.optics.positions), len(self.optics.time)))
+        return Series(zeros, np.stack([zeros] * (self.optics.band.max() + 1)), zeros)
+
+    def expected_counts(
+        self, sources: Sequence[str], series: Series | None = None, unresolved: bool = False
+    ) -> Array:
+        """The sum of some sources, (output, channel, frame).
+
+        `unresolved` adds the mean effect of the perturbations within a frame.
+        """
+        variance = self.perturbations.unresolved_variance * unresolved
+        mixer = build_mixer(self.optics, np.arange(len(self.optics.combiner)), variance)
+        drive = build_drive(mixer, series or self.still_series(), variance)
+        return cpu.expected_counts(mixer, self._light_of(sources), drive)
+
+    def photon_covariance(self, sources: Sequence[str]) -> Array:
+        """The unperturbed kernels' Poisson covariance (row, row), mean over the frames."""
+        kernels, means = self.optics.kernels, self.expected_counts(sources).mean(axis=-1)
+        blocks = np.einsum("kj,mj,jl,ln->klmn", kernels, kernels, means, np.eye(means.shape[1]))
+        return blocks.reshape(len(kernels) * means.shape[1], -1)
+
+    def draw(self, stream: Stream, indices: Iterable[int], with_planets: bool) -> Iterator[Array]:
+        """Differential counts (kernel, channel, frame) as float64, one realisation at a time."""
+        light = self._light(with_planets)
+        inputs = ((self._drive(self._mixer, stream, n), stream.photons(n)) for n in indices)
+        if self.backend == "gpu":
+            if with_planets not in self._gpu_samplers:
+                self._gpu_samplers[with_planets] = GpuSampler(self._mixer, light)
+            yield from self._gpu_samplers[with_planets].draw(inputs)
+            return
+        for drive, seed in inputs:
+            cube = np.empty(self.optics.cube_shape)
+            keys = self._row_keys(seed).take(self._used, axis=1)
+            cpu.draw_kernels(self._mixer, light, drive, keys, cube)
+            yield cube
+
+    def draw_outputs(self, stream: Stream, index: int, with_planets: bool) -> Array:
+        """Every output's counts (output, channel, frame), whose kernels `draw` gives on a CPU."""
+        variance, (_, channels, frames) = (
+            self.perturbations.unresolved_variance,
+            self.optics.cube_shape,
+        )
+        outputs = len(self.optics.combiner)
+        mixer = build_mixer(self.optics, np.arange(outputs), variance)._replace(
+            kernels=np.eye(outputs)
+        )
+        drive = self._drive(mixer, stream, index)
+        counts = np.empty((outputs, channels, frames))
+        cpu.draw_kernels(
+            mixer, self._light(with_planets), drive, self._row_keys(stream.photons(index)), counts
+        )
+        return counts
+
+    @cached_property
+    def count_type(self) -> np.dtype:
+        """A type that holds the kernels' counts, by a bound on the light in their outputs."""
+        model, mixer = self.perturbations, self._mixer
+        worst = np.abs(model.offset) + _WORST_DEVIATION * model.rms
+        turned = np.outer(mixer.wavenumber, worst[PISTON]) + worst[POLARIZATION]
+        field_error = worst[AMPLITUDE] + (1 + worst[AMPLITUDE]) * np.minimum(turned, 2)
+        leaking = np.sqrt(mixer.direct) @ field_error.T
+        light = self._light(True)
+        entering = light.steady[:, 0] + light.moving[:, 0].max(axis=-1)
+        still = build_drive(mixer, self.still_series(), 0 * model.rms)
+        nulled = cpu.expected_counts(mixer, light, still).max(axis=-1)
+        brightest = (np.sqrt(nulled) + np.sqrt(entering) * leaking) ** 2
+        if not brightest.max() < LARGEST_MEAN:
+            raise DarkfringeError(
+                f"an output may count {brightest.max():.1e} electrons in a frame, and the limit "
+                f"is {LARGEST_MEAN:.0e}; shorten observation.frame_time"
+            )
+        if np.any(mixer.kernels != np.rint(mixer.kernels)):
+            return np.dtype(np.float64)
+        largest = (np.abs(mixer.kernels) @ brightest).max()
+        return np.dtype(np.int32 if largest < 2e9 else np.int64)
+
+    def _drive(self, mixer: Mixer, stream: Stream, index: int) -> Drive:
+        series = self.perturbations.draw(stream.series(index))
+        return build_drive(mixer, series, self.perturbations.unresolved_variance)
+
+    def _row_keys(self, seed: np.random.SeedSequence) -> Array:
+        return np.random.SFC64(seed).random_raw((len(self.optics.band), len(self.optics.combiner)))
+
+    def _light(self, with_planets: bool) -> Light:
+        if with_planets not in self._lights:
+            names = [name for name in self.sources if with_planets or name not in self.planets]
+            self._lights[with_planets] = self._light_of(names)
+        return self._lights[with_planets]
+
+    def _light_of(self, sources: Sequence[str]) -> Light:
+        return build_light(
+            self.optics,
+            [self.backgrounds[name] for name in sources if name in self.backgrounds],
+            [self.planets[name] for name in sources if name in self.planets],
+            self._dark_current * ("dark_current" in sources),
+        )
+
+
+def as_counts(values: Array, dtype: np.dtype) -> Array:
+    """Cast drawn counts. A plain cast would wrap around without a word."""
+    if dtype.kind == "i" and values.size:
+        if not max(values.max(), -values.min()) < np.iinfo(dtype).max:
+            raise DarkfringeError(f"a count does not fit {dtype}; shorten observation.frame_time")
+    return values.astype(dtype)

@@ -1,0 +1,39 @@
+"""Keplerian motion on the sky."""
+
+import numpy as np
+from scipy import constants, optimize
+
+from darkfringe.arrays import Array
+from darkfringe.config.scene import Orbit
+
+
+def orbital_track(orbit: Orbit, star_mass: float | None, time: Array) -> Array:
+    """Projected offsets (*time.shape, 2), east and north, in m."""
+    axis, eccentricity = orbit.semi_major_axis, orbit.eccentricity
+    if orbit.period is not None:
+        mean_motion = 2 * np.pi / orbit.period
+    else:
+        mean_motion = np.sqrt(constants.G * (star_mass or np.nan) / axis**3)
+    mean = np.mod(_first_mean_anomaly(orbit) + mean_motion * time, 2 * np.pi)
+    # From π, Newton's method converges for every eccentricity and mean anomaly.
+    eccentric = optimize.newton(
+        lambda guess: guess - eccentricity * np.sin(guess) - mean,
+        np.full(mean.shape, np.pi),
+        lambda guess: 1 - eccentricity * np.cos(guess),
+        tol=1e-12,
+        maxiter=100,
+    )
+    minor = np.sqrt(1 - eccentricity**2)
+    in_plane = axis * (np.cos(eccentric) - eccentricity + 1j * minor * np.sin(eccentric))
+    from_node = in_plane * np.exp(1j * orbit.argument_of_periapsis)
+    projected = from_node.real + 1j * from_node.imag * np.cos(orbit.inclination)
+    north_east = projected * np.exp(1j * orbit.ascending_node)
+    return np.stack([north_east.imag, north_east.real], axis=-1)
+
+
+def _first_mean_anomaly(orbit: Orbit) -> float:
+    if orbit.true_anomaly is None:
+        return orbit.mean_anomaly or 0.0
+    e, true = orbit.eccentricity, orbit.true_anomaly
+    eccentric = np.arctan2(np.sqrt(1 - e**2) * np.sin(true), e + np.cos(true))
+    return float(eccentric - e * np.sin(eccentric))

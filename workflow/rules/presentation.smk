@@ -1,0 +1,54 @@
+localrules:
+    summary,
+    report,
+
+
+rule summary:
+    input:
+        plan.results,
+        plan.study_tables(["tolerances"]),
+    output:
+        plan.tables,
+    log:
+        "logs/summary.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB + " summary"
+
+
+rule figures:
+    input:
+        plan.figure_inputs,
+    output:
+        plan.figure_files,
+    log:
+        "logs/figures.log",
+    conda:
+        ENVIRONMENT
+    threads: min(CORES, 8)
+    resources:
+        mem_mb=plan.memory_mb,
+        runtime=30,
+    params:
+        key=plan.figures_key,
+    shell:
+        JOB + " figures"
+
+
+rule report:
+    input:
+        plan.tables,
+        plan.study_tables(),
+        plan.figure_files,
+    output:
+        "report.html",
+        "configuration.yaml",
+    log:
+        "logs/report.log",
+    conda:
+        ENVIRONMENT
+    params:
+        key=plan.report_key,
+    shell:
+        JOB + " report"
