@@ -13,7 +13,7 @@ plan = load_plan(
 )
 # Jobs use the Python that runs Snakemake, since that one has just checked the configuration.
 PYTHON = sys.executable
-JOB = "{PYTHON:q} -m darkfringe.campaign.job --cores {threads} --log {log:q}"
+JOB = "{PYTHON:q} -P -m darkfringe.campaign.job --cores {threads} --log {log:q}"
 ENVIRONMENT = Path(workflow.basedir, "environment.yml")
 # On a cluster, `--cores` counts all nodes; the profile sets each job's share.
 CORES = workflow.resource_settings.cores or 1
@@ -29,7 +29,7 @@ wildcard_constraints:
 
 
 onstart:
-    plan.begin(runs_here=not workflow.non_local_exec)
+    plan.begin(CORES, runs_here=not workflow.non_local_exec)
 
 
 include: "workflow/rules/scenarios.smk"

@@ -26,7 +26,7 @@ rule figures:
         "logs/figures.log",
     conda:
         ENVIRONMENT
-    threads: min(CORES, 8)
+    threads: CORES
     resources:
         mem_mb=plan.memory_mb,
         runtime=30,

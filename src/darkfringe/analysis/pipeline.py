@@ -12,6 +12,7 @@ from darkfringe.analysis.blackbody_fit import fit_blackbody
 from darkfringe.analysis.covariance import hartlap_factor, low_rank_covariance, sample_covariance
 from darkfringe.analysis.extraction import Basis, SpectrumEstimator
 from darkfringe.analysis.position_fit import PositionFit, fit_positions
+from darkfringe.analysis.quota import Quota
 from darkfringe.analysis.self_calibration import is_bright, without_planets
 from darkfringe.analysis.whitening import Whitener
 from darkfringe.arrays import Array
@@ -22,17 +23,6 @@ from darkfringe.sky.planets import PointSource
 
 Record = dict[str, Any]
 FIT_STATUS = ("ok", "failed", "wrong_peak")
-
-
-@dataclass(frozen=True)
-class Quota:
-    """How many of the first realisations get each costly step."""
-
-    spectra: float
-    examples: int
-    fits: int
-    bootstrap: int
-    searches: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from darkfringe.analysis.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
 
-_MAX_EVALUATIONS = 200
-_CHI_SQUARE_TOLERANCE = 1e-3
+_MAX_EVALUATIONS = 100
+_CHI_SQUARE_TOLERANCE = 3e-3
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class PositionFit:
     """`positions` (planet, 2) in rad and flat `flux`; `covariance` has the fluxes first.
 
     `statistic` is yᵀx̂, and `residual` the data less the model. A fit that did not converge
-    holds what it had reached, or NaN.
+    holds its start, and NaN for the rest.
     """
 
     converged: bool
@@ -39,55 +39,71 @@ def fit_positions(
     non_negative: bool = False,
 ) -> PositionFit:
     """Fit from `starts` (planet, 2). A planet's motion is its known track about its position."""
-    import lmfit  # slow to import, and most analyses of a sweep fit nothing
-
     problem = _Problem(
         template, whitener, data, motions or [np.zeros(2)] * len(starts), non_negative
     )
-    parameters = lmfit.Parameters()
-    # In fringes, and offset from zero, since MINPACK sizes its first step by the start's norm.
-    for index in range(starts.size):
-        parameters.add(f"shift{index}", 1.0)
-
-    def at(values: "lmfit.Parameters") -> _Solution:
-        shifts = np.array([value.value for value in values.values()]).reshape(starts.shape) - 1
-        return problem.solve(starts + shifts * template.finest_fringe)
-
     try:
-        result = lmfit.minimize(
-            lambda values: at(values).residual.ravel(),
-            parameters,
-            Dfun=lambda values: problem.jacobian(at(values)) * template.finest_fringe,
-            col_deriv=True,
-            ftol=_CHI_SQUARE_TOLERANCE
-            / max(np.vdot(at(parameters).residual, at(parameters).residual), 1.0),
-            xtol=1e-9,
-            factor=0.5,
-            max_nfev=_MAX_EVALUATIONS,
-            scale_covar=False,
-        )
-        best = at(result.params)
+        best, converged = _minimise(problem, starts, template.finest_fringe)
         covariance = problem.covariance(best)
-    except DegenerateError:
+    except (DegenerateError, np.linalg.LinAlgError, _OutOfSteps):
         fluxes = len(starts) * len(template.wavelength)
         unknown = np.full((fluxes + starts.size,) * 2, np.nan)
         return PositionFit(False, starts, unknown[0, :fluxes], unknown, np.nan, data)
-    model = best.basis.signal(best.flux)
-    converged = bool(result.success)
-    statistic = float(np.vdot(problem.weighed, model))
-    return PositionFit(converged, best.positions, best.flux, covariance, statistic, data - model)
+    residual = data - best.basis.signal(best.flux)
+    return PositionFit(converged, best.positions, best.flux, covariance, best.explained, residual)
+
+
+class _OutOfSteps(Exception):
+    """Ends a fit. lmfit's own limit would, but then reads memory that MINPACK has freed."""
 
 
 @dataclass(frozen=True)
 class _Solution:
-    """The best fluxes at given positions. `residual` is the whitened model less the data."""
+    """The best fluxes at given positions, and how ½χ² changes from there.
+
+    `information` is JᵀJ over the fluxes and then the positions. `reduced` is its position block
+    less what a change of the free fluxes can imitate (Kaufman 1975).
+    """
 
     positions: Array
     basis: Basis
-    slopes: Array  # (planet, 2, kernel, channel, frame)
-    equations: NormalEquations
     flux: Array
-    residual: Array
+    explained: float
+    gradient: Array
+    information: Array
+    reduced: Array
+
+
+def _minimise(problem: "_Problem", starts: Array, fringe: float) -> tuple[_Solution, bool]:
+    """lmfit gets the residuals rotated so that only one per position matters, and one more for
+    the rest. That changes neither χ² nor any step, and spares it 10⁵ rows."""
+    import lmfit  # slow to import, and the points of a study fit nothing
+
+    def at(parameters: lmfit.Parameters) -> _Solution:
+        if problem.evaluations > _MAX_EVALUATIONS:
+            raise _OutOfSteps
+        shifts = np.array([one.value for one in parameters.values()]).reshape(starts.shape) - 1
+        return problem.solve(starts + shifts * fringe)
+
+    def residuals(parameters: lmfit.Parameters) -> Array:
+        solution = at(parameters)
+        along = np.linalg.solve(np.linalg.cholesky(solution.reduced), solution.gradient)
+        rest = problem.energy - solution.explained - along @ along
+        return np.r_[along, np.sqrt(max(rest, 0))]
+
+    def jacobian(parameters: lmfit.Parameters) -> Array:
+        return np.vstack(
+            [np.linalg.cholesky(at(parameters).reduced).T * fringe, np.zeros(starts.size)]
+        )
+
+    # In fringes, and counted from 1, since MINPACK sizes its first step by the start's norm.
+    start = lmfit.create_params(**{f"shift{index}": 1.0 for index in range(starts.size)})
+    tolerance = _CHI_SQUARE_TOLERANCE / max(problem.energy - at(start).explained, 1.0)
+    with np.errstate():  # lmfit does not restore NumPy's settings after an exception
+        result = lmfit.minimize(
+            residuals, start, Dfun=jacobian, ftol=tolerance, xtol=1e-9, factor=0.5
+        )
+    return at(result.params), bool(result.success)
 
 
 class _Problem:
@@ -101,31 +117,39 @@ class _Problem:
     ) -> None:
         self._template, self._whitener = template, whitener
         self._motions, self._non_negative = motions, non_negative
-        self._white, self.weighed = whitener.whiten(data), whitener.weigh(data)
+        self._weighed = whitener.weigh(data)
         self._latest: _Solution | None = None
+        self.energy, self.evaluations = float(np.vdot(data, self._weighed)), 0
 
     def solve(self, positions: Array) -> _Solution:
         if self._latest is not None and np.array_equal(self._latest.positions, positions):
             return self._latest
+        self.evaluations += 1
         tracks = (place + motion for place, motion in zip(positions, self._motions, strict=True))
-        terms = np.stack([self._template.derivatives(track, 1) for track in tracks])
-        basis = Basis(terms[:, 0])
-        projection = basis.project(self.weighed)
+        terms = [self._template.derivatives(track, 1) for track in tracks]
+        basis = Basis(np.array([own[0] for own in terms]))
+        projection = basis.project(self._weighed)
         equations = NormalEquations(basis.information(self._whitener))
         if self._non_negative:
             equations = _without_negative_fluxes(equations, projection)
         flux = equations.solve(projection)
-        residual = self._whitener.whiten(basis.signal(flux)) - self._white
-        self._latest = _Solution(positions, basis, terms[:, 1:], equations, flux, residual)
-        return self._latest
 
-    def jacobian(self, solution: _Solution) -> Array:
-        """Kaufman's: the model's slopes, less what a change of the fluxes can imitate."""
-        slopes, basis = self._model_slopes(solution), solution.basis
-        for slope in slopes:
-            imitation = solution.equations.solve(basis.project(self._whitener.weigh(slope)))
-            slope -= basis.signal(imitation)
-        return self._whitener.whiten(slopes).reshape(len(slopes), -1)
+        spectra = flux.reshape(len(terms), -1, 1)
+        slopes = np.concatenate([own[1:] * one for own, one in zip(terms, spectra, strict=True)])
+        weighed = self._whitener.weigh(slopes.reshape(-1, *self._weighed.shape))
+        slopes = slopes.reshape(len(slopes), -1)
+        mixed = np.array([basis.project(one) for one in weighed])
+        own = np.array([[np.vdot(one, other) for one in slopes] for other in weighed])
+        self._latest = _Solution(
+            positions,
+            basis,
+            flux,
+            explained=float(flux @ projection),
+            gradient=mixed @ flux - slopes @ self._weighed.ravel(),
+            information=np.block([[equations.information, mixed.T], [mixed, own]]),
+            reduced=own - mixed @ np.array([equations.solve(row) for row in mixed]).T,
+        )
+        return self._latest
 
     def covariance(self, solution: _Solution) -> Array:
         """Over all fluxes and positions.
@@ -134,7 +158,7 @@ class _Problem:
         position look too good. Its position block is therefore replaced by the sandwich
         H⁻¹ JᵀJ H⁻¹, with H the true curvature of ½χ². For a bright planet the two agree.
         """
-        linear, count = self._linear_covariance(solution), solution.positions.size
+        linear, count = NormalEquations(solution.information).covariance(), solution.positions.size
         block = linear[-count:, -count:]
         if np.isnan(block).any():
             raise DegenerateError
@@ -149,26 +173,11 @@ class _Problem:
         """Differences of the analytic gradient across ± one error bar, the fluxes refitted."""
 
         def gradient(shift: Array) -> Array:
-            moved = self.solve(solution.positions + shift.reshape(-1, 2))
-            slopes = self._whitener.whiten(self._model_slopes(moved))
-            return slopes.reshape(len(shift), -1) @ moved.residual.ravel()
+            return self.solve(solution.positions + shift.reshape(-1, 2)).gradient
 
         rows = np.array([gradient(shift) - gradient(-shift) for shift in np.diag(steps)])
         rows /= 2 * steps[:, None]
         return (rows + rows.T) / 2
-
-    def _linear_covariance(self, solution: _Solution) -> Array:
-        slopes = self._model_slopes(solution)
-        weighed = self._whitener.weigh(slopes)
-        mixed = np.array([solution.basis.project(one) for one in weighed])
-        own = slopes.reshape(len(slopes), -1) @ weighed.reshape(len(slopes), -1).T
-        information = np.block([[solution.equations.information, mixed.T], [mixed, own]])
-        return NormalEquations(information).covariance()
-
-    def _model_slopes(self, solution: _Solution) -> Array:
-        """The model's derivatives by each position, (parameter, row, frame)."""
-        flux = solution.flux.reshape(len(solution.positions), 1, 1, -1, 1)
-        return (solution.slopes * flux).reshape(-1, *self._white.shape)
 
 
 def _without_negative_fluxes(equations: NormalEquations, projection: Array) -> NormalEquations:

@@ -17,7 +17,7 @@ from darkfringe.errors import DarkfringeError
 
 PROCESS_BYTES = 400e6  # Python with its libraries
 DEEP_SPECTRA = 1000  # a run without cubes keeps this many spectra
-_BYTES_PER_COUNT = 2.2  # compressed
+_BYTES_PER_COUNT = 2.0  # compressed
 _FILE_BYTES = 4096
 # Costs in NumPy Poisson draws per cell of a cube, measured on the paper's case.
 _SIMULATION_COST, _ANALYSIS_COST, _FIT_COST, _SEARCH_COST = 1.4, 1.5, 25.0, 3.0

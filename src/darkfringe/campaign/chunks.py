@@ -23,22 +23,17 @@ def create_cube(
         chunks=(1, *shape[1:]),
         dtype=dtype,
         fill_value=np.iinfo(dtype).min if dtype.kind == "i" else np.nan,
-        compressors=(BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec()),
+        compressors=(BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle"), Crc32cCodec()),
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=list(sizes),
         attributes={"units": "electron", "long_name": description},
     )
 
 
-def chunk_path(store: Path, variable: str, index: int) -> Path:
-    """The file of one realisation."""
-    return store / variable / f"c.{index}.0.0.0"
-
-
 def is_intact(store: Path, variable: str, index: int) -> bool:
     """Whether the file is there and ends in its own checksum."""
     try:
-        content = chunk_path(store, variable, index).read_bytes()
+        content = layout.chunk(store, variable, index).read_bytes()
     except FileNotFoundError:
         return False
     checksum = int.from_bytes(content[-4:], "little")
@@ -77,7 +72,7 @@ class CubeReader:
         if counts is None or counts.flat[0] == array.fill_value or np.isnan(counts.flat[0]):
             layout.remove(self._store / layout.STAMP)
             raise StoreError(
-                f"{chunk_path(self._store, variable, index)}: realisation {index} of {variable} "
+                f"{layout.chunk(self._store, variable, index)}: realisation {index} of {variable} "
                 "is missing or damaged; run the same command again to simulate it anew"
             )
         return counts.astype(float)

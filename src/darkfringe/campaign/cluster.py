@@ -5,16 +5,27 @@ import os
 import shlex
 import subprocess
 import sys
+import warnings
 from contextlib import ExitStack
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, WorkerPlugin
+from distributed.system import MEMORY_LIMIT
+from distributed.versions import VersionMismatchWarning
 
+from darkfringe.campaign import budget
+from darkfringe.config.campaign import Campaign
 from darkfringe.config.execution import Cluster, Slurm
 from darkfringe.errors import DarkfringeError
 
 LOOPBACK = "127.0.0.1"
+# Dask's own monitoring would only cost time here.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 class OneGpuEach(WorkerPlugin):
@@ -29,32 +40,38 @@ class OneGpuEach(WorkerPlugin):
         os.environ["CUDA_VISIBLE_DEVICES"] = self.devices[int(worker.name) % len(self.devices)]
 
 
-def connect(settings: Cluster, workers: int, gpus: int, stack: ExitStack) -> Client:
-    """A client with at least one worker. `workers` and `gpus` size a local cluster."""
-    # The workers' memory is planned beforehand; Dask's profiler would only cost time.
-    stack.enter_context(
-        dask.config.set(
-            {
-                "distributed.worker.profile.enabled": False,
-                "distributed.admin.tick.limit": "1h",
-                "distributed.admin.system-monitor.gil.enabled": False,
-            }
-        )
-    )
-    logging.getLogger("distributed").setLevel(logging.WARNING)
-    if settings.scheduler is not None:
-        client = stack.enter_context(_reach(settings.scheduler, settings.timeout))
-        _await_worker(client, settings.timeout, "start some with 'dask worker'")
-    elif settings.slurm is not None:
-        cluster = stack.enter_context(_slurm_cluster(settings.slurm))
-        client = stack.enter_context(Client(cluster))
-        remedy = "see logs/slurm-workers, or raise cluster.slurm.queue_timeout"
-        _await_worker(client, settings.slurm.queue_timeout, remedy)
-    else:
-        cluster = stack.enter_context(_local_cluster(gpus or workers))
-        client = stack.enter_context(Client(cluster))
-        if gpus:
+def start_cluster(campaign: Campaign, cores: int, gpus: int, stack: ExitStack) -> str:
+    """Start workers on SLURM, or here on each GPU or core; returns the scheduler's address."""
+    stack.enter_context(dask.config.set(_QUIET))
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    if (slurm := campaign.settings.cluster.slurm) is not None:
+        return str(stack.enter_context(_slurm_cluster(slurm)).scheduler_address)
+    needed = budget.campaign_worker_bytes(campaign)
+    workers = max(1, min(gpus or cores, int((MEMORY_LIMIT - budget.PROCESS_BYTES) // needed)))
+    if workers < (gpus or cores):
+        print(f"memory holds only {workers} workers of {budget.size(needed)}", file=sys.stderr)
+    cluster = stack.enter_context(_local_cluster(workers))
+    if gpus:
+        with Client(cluster) as client:
             client.register_plugin(OneGpuEach(gpus))
+    return str(cluster.scheduler_address)
+
+
+def connect(address: str, settings: Cluster, stack: ExitStack) -> Client:
+    """A client of a scheduler that has at least one worker."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    warnings.simplefilter("ignore", VersionMismatchWarning)  # what matters is checked by `guard`
+    client = stack.enter_context(_reach(address, settings.timeout))
+    timeout, remedy = settings.timeout, "start some with 'dask worker'"
+    if settings.slurm is not None:
+        timeout = settings.slurm.queue_timeout
+        remedy = "see logs/slurm-workers, or raise cluster.slurm.queue_timeout"
+    try:
+        client.wait_for_workers(1, timeout=timeout)
+    except TimeoutError:
+        raise DarkfringeError(
+            f"cluster: no worker joined the scheduler within {timeout:g} s; {remedy}"
+        ) from None
     return client
 
 
@@ -122,12 +139,3 @@ def _test_submission(slurm: Slurm) -> None:
         ) from None
     if answer.returncode:
         raise DarkfringeError(f"cluster.slurm: SLURM refuses such a job: {answer.stderr.strip()}")
-
-
-def _await_worker(client: Client, timeout: float, remedy: str) -> None:
-    try:
-        client.wait_for_workers(1, timeout=timeout)
-    except TimeoutError:
-        raise DarkfringeError(
-            f"cluster: no worker joined the scheduler within {timeout:g} s; {remedy}"
-        ) from None

@@ -1,9 +1,8 @@
 """Draw the planned figures into the results folder."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import lru_cache, partial
+import threading
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib import pyplot as plt
@@ -11,21 +10,10 @@ from matplotlib.figure import Figure
 
 from darkfringe import figures
 from darkfringe.campaign import layout, stores
-from darkfringe.campaign.figure_plan import PlannedFigure, planned_figures
-from darkfringe.campaign.progress import log, progress
-from darkfringe.campaign.run import Run
+from darkfringe.campaign.figure_plan import PlannedFigure
 from darkfringe.figures.style import STYLE
 
-_open = lru_cache(maxsize=32)(stores.open_store)
-
-
-def draw_all(run: Run, cores: int) -> None:
-    """Matplotlib is not thread-safe, so each core gets a process."""
-    planned, context = planned_figures(run.campaign), multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(cores, context) as pool, progress("figures", len(planned)) as advance:
-        for _ in pool.map(partial(_draw, run.folder), planned):
-            advance(1)
-    log.info("drew %d figures", len(planned))
+_DRAWING = threading.Lock()  # matplotlib is not thread-safe, and a worker may have threads
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
@@ -38,12 +26,13 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
     plt.close(figure)
 
 
-def _draw(folder: Path, planned: PlannedFigure) -> None:
-    matplotlib.use("agg")
-    source = planned.source
+def draw(folder: Path, planned: PlannedFigure) -> None:
+    """Draw one figure from its stores."""
+    source, plot = planned.source, getattr(figures, planned.function)
     if isinstance(source, str):
-        figure = getattr(figures, planned.function)(_open(folder / source))
+        data: Any = stores.open_store(folder / source)
     else:
-        datasets = {label: _open(folder / store) for label, store in source.items()}
-        figure = getattr(figures, planned.function)(datasets)
-    save_figure(figure, folder / "figures", planned.name)
+        data = {label: stores.open_store(folder / store) for label, store in source.items()}
+    with _DRAWING:
+        matplotlib.use("agg")
+        save_figure(plot(data), folder / "figures", planned.name)

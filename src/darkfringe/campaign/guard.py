@@ -1,8 +1,10 @@
 """Make sure that a worker runs this code and sees this results folder."""
 
-from collections.abc import Callable
+import ctypes
+import platform
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -75,15 +77,28 @@ def check_workers(client: Any, identity: Identity, needed_bytes: float) -> None:
             )
 
 
-def guarded(identity: Identity, function: Callable[..., Any], *arguments: Any) -> Any:
+def guarded(identity: Identity, function: str, *arguments: Any) -> Any:
     """Run a task. The check is repeated here for workers that join later, or outlive their run."""
     path = Path(identity.snapshot)
     identity.demand("a worker", version(), path.read_text() if path.is_file() else "")
-    single_threaded(function.__module__)
-    return function(*arguments)
+    return _resolve(function)(*arguments)
 
 
 @cache
-def single_threaded(after_importing: str) -> None:
-    """Threaded linear algebra would fight the other workers, and round differently."""
+def _resolve(function: str) -> Any:
+    module, name = function.split(".")
+    found = getattr(import_module(f"{__package__}.{module}"), name)
+    # Threaded linear algebra would fight the other workers, and round differently. The limit
+    # reaches only libraries that are loaded, so it follows the import.
     threadpool_limits(1)
+    _keep_freed_memory()
+    return found
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc return freed memory at once. Mapping each array anew doubles our run time."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 128 << 20)
+        libc.mallopt(mmap_threshold, 32 << 20)

@@ -1,7 +1,4 @@
-"""What a Snakemake rule runs: `python -m darkfringe.campaign.job STEP [NAME]`, in the results folder.
-
-Each step imports what it needs when it runs, since most need only a part of a slow stack.
-"""
+"""What a Snakemake rule runs in the results folder: `python -m darkfringe.campaign.job STEP`."""
 
 import argparse
 import errno
@@ -15,17 +12,18 @@ from filelock import FileLock, Timeout
 
 from darkfringe.campaign import layout
 from darkfringe.campaign.progress import log
+from darkfringe.campaign.report import write_report
 from darkfringe.campaign.run import Run
+from darkfringe.campaign.tables import summarise
 from darkfringe.errors import DarkfringeError
 
-_ON_WORKERS = ("simulate", "analyse", "sweeps", "tolerances", "sensitivity")
 _RESUME = "Finished work is kept; run the same command again to go on"
 
 
 def main() -> int:
     """Messages go to the terminal and to the rule's log."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("step", choices=(*_ON_WORKERS, "model", "summary", "figures", "report"))
+    parser.add_argument("step")
     parser.add_argument("name", nargs="?", default="")
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--log", required=True)
@@ -36,7 +34,7 @@ def main() -> int:
     try:
         log.addHandler(logging.FileHandler(arguments.log, "w", "utf-8"))
         run = Run.of(Path.cwd())
-        with _alone(run.folder, arguments.name or arguments.step):
+        with _alone(run.folder, f"{arguments.step}.{arguments.name}"):
             _perform(run, arguments.step, arguments.name, arguments.cores)
     except DarkfringeError as error:
         log.error("error: %s", error)
@@ -68,48 +66,16 @@ def _alone(folder: Path, name: str) -> Iterator[None]:
 
 
 def _perform(run: Run, step: str, name: str, cores: int) -> None:
-    if step in _ON_WORKERS:
-        _perform_on_workers(run, step, name, cores)
-    elif step == "model":
-        from darkfringe.campaign.portrait import write_portrait
-
-        write_portrait(run, name)
-    elif step == "summary":
-        from darkfringe.campaign.tables import summarise
-
+    if step == "summary":
         summarise(run)
-    elif step == "figures":
-        from darkfringe.campaign.drawing import draw_all
-
-        draw_all(run, cores)
-    else:
-        from darkfringe.campaign.report import write_report
-
+    elif step == "report":
         write_report(run)
+    else:
+        from darkfringe.campaign.steps import STEPS
+        from darkfringe.campaign.workers import Workers
 
-
-def _perform_on_workers(run: Run, step: str, name: str, cores: int) -> None:
-    from darkfringe.campaign.workers import Workers
-
-    with Workers(run, cores) as workers:
-        if step == "simulate":
-            from darkfringe.campaign.cubes import simulate
-
-            cases = {run.folder / layout.cubes(name): run.campaign.cases[name]}
-            simulate(cases, workers, run.campaign.settings.batch_size, name)
-        elif step == "analyse":
-            from darkfringe.campaign.analyses import analyse
-
-            analyse(run, name, workers)
-        else:
-            from darkfringe.campaign import sensitivity, sweeps, tolerances
-
-            studies = {
-                "sweeps": sweeps.sweep,
-                "tolerances": tolerances.search,
-                "sensitivity": sensitivity.sensitivity,
-            }
-            studies[step](run, name, workers)
+        with Workers(run, cores) as workers:
+            STEPS[step](run, name, workers)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,11 @@ def cubes(scenario: str) -> str:
     return f"{scenario}/cubes.zarr"
 
 
+def chunk(store: Path, variable: str, index: int) -> Path:
+    """The file of one realisation in a cube store."""
+    return store / variable / f"c.{index}.0.0.0"
+
+
 def model(scenario: str) -> str:
     """What the figures show of a scenario's instrument."""
     return f"{scenario}/model.zarr"

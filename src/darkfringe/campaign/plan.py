@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from darkfringe.campaign import budget, keys, layout
+from darkfringe.campaign import budget, keys, layout, service
 from darkfringe.campaign.figure_plan import planned_figures
 from darkfringe.campaign.run import Run
 from darkfringe.config import studies
@@ -61,10 +61,12 @@ class Plan:
         self._figures = planned_figures(campaign)
         self._worker_bytes = budget.campaign_worker_bytes(campaign)
 
-    def begin(self, runs_here: bool) -> None:
+    def begin(self, cores: int, runs_here: bool) -> None:
         """Called once, before the first job."""
         with plain_errors():
-            Run.begin(self.campaign, self.folder, runs_here)
+            run = Run.begin(self.campaign, self.folder, runs_here)
+        if runs_here and self.campaign.settings.cluster.scheduler is None:
+            service.start(run, cores)
         os.environ[REQUEST] = json.dumps({"folder": os.fspath(self.folder), "begun": True})
 
     def cubes_key(self, wildcards: Any) -> str:

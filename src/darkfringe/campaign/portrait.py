@@ -1,5 +1,6 @@
 """model.zarr: what the instrument figures show of one scenario. Counts are of the first kernel."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,8 @@ import xarray as xr
 
 from darkfringe.arrays import Array
 from darkfringe.campaign import layout, stores
-from darkfringe.campaign.run import Run
 from darkfringe.campaign.spectra_store import FLUX_UNIT, labels
+from darkfringe.config.campaign import Case
 from darkfringe.config.perturbations import KINDS, Perturbations
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics
@@ -29,12 +30,11 @@ _STATES = ("ideal", "perturbed")
 _COUNTS, _AREA = {"units": "electron"}, {"units": "m2"}
 
 
-def write_portrait(run: Run, name: str) -> None:
+def write_portrait(folder: Path, case: Case) -> None:
     """Write <scenario>/model.zarr."""
-    case = run.campaign.cases[name]
     dataset = portrait(case.scenario, Stream(case.seed, case.stream, "h1"))
     dataset.attrs |= stores.provenance(case, "cpu")
-    stores.write_store(dataset, run.folder / layout.model(name))
+    stores.write_store(dataset, folder / layout.model(case.stream))
 
 
 def portrait(scenario: Scenario, stream: Stream) -> xr.Dataset:

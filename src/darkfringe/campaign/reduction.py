@@ -6,19 +6,14 @@ Scenarios, deep runs and the points of studies all pass through here.
 import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
-from functools import lru_cache, partial
 from pathlib import Path
 
-from darkfringe.analysis.pipeline import Pipeline, Quota, Record
-from darkfringe.arrays import Array
+from darkfringe.analysis.quota import Quota
 from darkfringe.campaign import budget, keys, parts
-from darkfringe.campaign.chunks import CubeReader
 from darkfringe.campaign.progress import log
 from darkfringe.campaign.source import Source
-from darkfringe.campaign.truth import map_radius_of, target_of, truth_of
 from darkfringe.campaign.workers import Task, Workers
 from darkfringe.config.analysis import Analysis
-from darkfringe.errors import DarkfringeError
 
 EXAMPLES = 10
 POINT_SPECTRA = 50
@@ -62,6 +57,10 @@ class Reduction:
             settings, astuple(self.quota(analysis)), self.pool_size(analysis)
         )
 
+    def pool_path(self, count: int) -> Path:
+        """Holds the sums over the first `count` calibration realisations."""
+        return self.root / "pool" / f"total-{count}.npz"
+
     def blocks(self) -> Iterator[range]:
         """The blocks of realisations."""
         return parts.blocks(self.source.case.realisations, has_fits=self.point_spectra is None)
@@ -70,14 +69,6 @@ class Reduction:
         """Everything that one analysis found."""
         folder = self.folder(name)
         return parts.gather([parts.part_path(folder, block) for block in self.blocks()])
-
-    def data(self, variable: str, block: range) -> Iterator[Array]:
-        """One (row, frame) array after another."""
-        if self.cubes is None:
-            cubes = self.source.draw(variable, block)
-        else:
-            cubes = map(partial(CubeReader(self.cubes).read, variable), block)
-        return (cube.reshape(-1, cube.shape[-1]) for cube in cubes)
 
 
 def recorded_backend(cache: Path) -> str | None:
@@ -98,16 +89,16 @@ def reduce(reductions: list[Reduction], workers: Workers, label: str) -> None:
                 path = parts.part_path(folder, block)
                 if path not in planned and not path.exists():
                     planned.add(path)
-                    missing.append(_Step(folder, reduction, name))
+                    missing.append(Step(folder, reduction, name))
             if missing:
-                tasks.append(Task(_reduce_block, (missing, block), len(block)))
+                tasks.append(Task("reducer.reduce_block", (missing, block), len(block)))
     workers.run(label, tasks)
     computed = sum(task.size for task in tasks)
     log.info("%s: analysed %d realisations, kept %d", label, computed, total - computed)
 
 
 @dataclass(frozen=True)
-class _Step:
+class Step:
     """One analysis of one case, which its folder identifies."""
 
     folder: Path
@@ -116,11 +107,8 @@ class _Step:
 
     @property
     def analysis(self) -> Analysis:
+        """Its settings."""
         return self.reduction.source.case.analyses[self.name]
-
-
-def _pool_path(reduction: Reduction, count: int) -> Path:
-    return reduction.root / "pool" / f"total-{count}.npz"
 
 
 def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
@@ -129,54 +117,15 @@ def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
     totals: dict[Path, list[Path]] = {}
     for reduction in reductions:
         for count in {reduction.pool_size(one) for one in reduction.source.case.analyses.values()}:
-            if not count or (total := _pool_path(reduction, count)).exists():
+            if not count or (total := reduction.pool_path(count)).exists():
                 continue
             totals[total] = [parts.part_path(total.parent, b) for b in parts.blocks(count)]
             for block, path in zip(parts.blocks(count), totals[total], strict=True):
                 if not path.exists():
-                    tasks[path] = Task(_pool_block, (reduction, block, path), len(block))
+                    tasks[path] = Task("reducer.pool_block", (reduction, block, path), len(block))
     workers.run(f"{label}, pooling", list(tasks.values()))
     for total, paths in totals.items():
         products, frames = 0.0, 0
         for piece in map(parts.load, paths):
             products, frames = products + piece["products"], frames + int(piece["frames"])
         parts.save(total, {"products": products, "frames": frames})
-
-
-def _pool_block(reduction: Reduction, block: range, path: Path) -> None:
-    products, frames = 0.0, 0
-    for data in reduction.data("calibration", block):
-        products, frames = products + data @ data.T, frames + data.shape[1]
-    parts.save(path, {"products": products, "frames": frames})
-
-
-def _reduce_block(steps: list[_Step], block: range) -> None:
-    reduction = steps[0].reduction
-    calibrations: Iterator[Array | None] = iter([None] * len(block))
-    if any(step.analysis.covariance == "calibration" for step in steps):
-        calibrations = reduction.data("calibration", block)
-    stream = reduction.source.stream("bootstrap")
-    records: list[list[Record]] = [[] for _ in steps]
-    observations = zip(calibrations, *(reduction.data(v, block) for v in ("h0", "h1")), strict=True)
-    for index, (calibration, h0, h1) in zip(block, observations, strict=True):
-        for step, found in zip(steps, records, strict=True):
-            try:
-                rng = partial(stream.spare, index)
-                found.append(_pipeline(step).reduce(index, calibration, h0, h1, rng))
-            except DarkfringeError as error:
-                where = f"scenario {reduction.source.case.stream}, analysis {step.name}"
-                raise type(error)(f"{where}, realisation {index}: {error}") from None
-    for step, found in zip(steps, records, strict=True):
-        if block.start == 0:
-            found[0] |= truth_of(reduction.source)
-        parts.save(parts.part_path(step.folder, block), parts.stack(found))
-
-
-@lru_cache(maxsize=12)
-def _pipeline(step: _Step) -> Pipeline:
-    reduction, analysis, pool = step.reduction, step.analysis, None
-    if count := reduction.pool_size(analysis):
-        total = parts.load(_pool_path(reduction, count))
-        pool = total["products"] / total["frames"], int(total["frames"])
-    radius = map_radius_of(reduction.source, analysis)
-    return Pipeline(analysis, reduction.quota(analysis), target_of(reduction.source), radius, pool)

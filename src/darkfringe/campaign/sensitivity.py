@@ -22,7 +22,7 @@ _EARTH_RADIUS, _MAS = float(u.R_earth.to(u.m)), float(u.mas.to(u.rad))
 _LARGEST_RADIUS = 100 * _EARTH_RADIUS
 
 
-def sensitivity(run: Run, name: str, workers: Workers) -> None:
+def perform(run: Run, name: str, workers: Workers) -> None:
     """Predict each limit from a run with the planet as configured, then inject one at the limit."""
     points, campaign = Points(run, "sensitivity", name, workers), run.campaign
     study: studies.Sensitivity = points.settings

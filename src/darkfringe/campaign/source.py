@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from darkfringe.arrays import Array
 from darkfringe.campaign import keys
 from darkfringe.config.campaign import Case
 from darkfringe.config.scenario import calibration_of
-from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.streams import Stream
+
+if TYPE_CHECKING:
+    from darkfringe.simulation.engine import Engine
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Source:
         """The source of a case."""
         return cls(keys.simulation_key(case), backend, case)
 
-    def engine(self, variable: str = "h1") -> Engine:
+    def engine(self, variable: str = "h1") -> "Engine":
         """The calibrator's or the target's."""
         return _engine(
             self, variable == "calibration" and self.case.scenario.calibrator is not None
@@ -41,6 +44,8 @@ class Source:
 
 
 @lru_cache(maxsize=2)
-def _engine(source: Source, of_calibrator: bool) -> Engine:
+def _engine(source: Source, of_calibrator: bool) -> "Engine":
+    from darkfringe.simulation.engine import Engine  # a job that only plans need not load numba
+
     scenario = source.case.scenario
     return Engine(calibration_of(scenario) if of_calibrator else scenario, source.backend)

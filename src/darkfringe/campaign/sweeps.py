@@ -44,7 +44,7 @@ class Axis:
         return dimension, np.array(self.values, dtype=kind), self.attributes
 
 
-def sweep(run: Run, name: str, workers: Workers) -> None:
+def perform(run: Run, name: str, workers: Workers) -> None:
     """Write sweeps/<name>.csv and .zarr."""
     points, cases = Points(run, "sweeps", name, workers), run.campaign.sweep_cases(name)
     settings: studies.Sweep = points.settings

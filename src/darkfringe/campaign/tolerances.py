@@ -20,7 +20,7 @@ from darkfringe.campaign.workers import Workers
 from darkfringe.config.studies import Goal, Tolerance
 
 
-def search(run: Run, name: str, workers: Workers) -> None:
+def perform(run: Run, name: str, workers: Workers) -> None:
     """Write tolerances/<name>.csv, and .zarr with every point that was tried."""
     points, first = Points(run, "tolerances", name, workers), run.campaign.tolerance_case(name, 0)
     study: Tolerance = points.settings

@@ -29,7 +29,7 @@ def _cube_damage(store: Path) -> list[str]:
         [f"{store}: its description is missing or damaged"]
         if count is None
         else [
-            f"{chunks.chunk_path(store, variable, index)} is missing or damaged"
+            f"{layout.chunk(store, variable, index)} is missing or damaged"
             for variable in layout.VARIABLES
             for index in range(count)
             if not chunks.is_intact(store, variable, index)

@@ -2,21 +2,23 @@
 
 import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-import psutil
 from distributed import Client, Future, KilledWorker, wait
-from distributed.system import MEMORY_LIMIT
+from distributed.client import ClosedClientError
+from distributed.comm import CommClosedError
 
 from darkfringe.campaign import budget, guard
-from darkfringe.campaign.cluster import connect
+from darkfringe.campaign.cluster import connect, start_cluster
 from darkfringe.campaign.progress import log, progress
 from darkfringe.campaign.run import Run
+from darkfringe.campaign.service import shared_address
 from darkfringe.errors import DarkfringeError, StoreError
 from darkfringe.simulation.devices import choose_backend, count_gpus
 
@@ -26,11 +28,15 @@ _RESTART_SECONDS = 60.0
 
 @dataclass(frozen=True)
 class Task:
-    """A call that can be repeated safely, and how many realisations it stands for."""
+    """A call that can be repeated safely, and how many realisations it stands for.
 
-    function: Callable[..., Any]
+    The function is named as `module.function` within this package, so that only the workers have
+    to import the science stack.
+    """
+
+    function: str
     arguments: tuple[Any, ...]
-    size: int
+    size: int = 1
 
 
 class Workers:
@@ -44,8 +50,13 @@ class Workers:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._stack.close()
+        if isinstance(error, CancelledError | CommClosedError | ClosedClientError):
+            raise DarkfringeError(
+                "cluster: the scheduler has gone; finished batches are kept, so run the same "
+                "command again"
+            )
 
     def backend(self, store: Path, recorded: str | None) -> str:
         """The backend to simulate with, for a store that may have been begun on another."""
@@ -90,14 +101,13 @@ class Workers:
 
     @cached_property
     def _client(self) -> Client:
-        cluster, needed = self._settings.cluster, budget.campaign_worker_bytes(self._run.campaign)
-        room = min(MEMORY_LIMIT, psutil.virtual_memory().total) - budget.PROCESS_BYTES
-        workers = max(1, min(self._cores, int(room // needed)))
-        if cluster.is_local and workers < self._cores:
-            log.info("memory holds only %d workers of %s each", workers, budget.size(needed))
-        client = connect(cluster, workers, self._local_gpus, self._stack)
+        campaign, cluster = self._run.campaign, self._settings.cluster
+        # GPUs are for the jobs that simulate, so these start workers of their own.
+        address = cluster.scheduler or (not self._local_gpus and shared_address(self._run))
+        address = address or start_cluster(campaign, self._cores, self._local_gpus, self._stack)
+        client = connect(address, cluster, self._stack)
         if not cluster.is_local:
-            guard.check_workers(client, self._identity, needed)
+            guard.check_workers(client, self._identity, budget.campaign_worker_bytes(campaign))
         return client
 
     def _gpus(self) -> tuple[int, str]:

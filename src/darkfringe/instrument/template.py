@@ -91,13 +91,14 @@ class Template:
         terms[0] += self.constant
         wavelength = self.wavelength[:, None]
         offset = (position if position.ndim == 1 else position.mean(axis=0)) - self.pointing
+        weight = self.field.weight(np.linalg.norm(offset, axis=-1), wavelength)
+        terms[0] *= weight
         if order:
-            terms[1:] *= 2 * np.pi / wavelength
+            terms[1:] *= 2 * np.pi / wavelength * weight
             for axis in range(2):
                 terms[1 + axis] += (
                     2 * self.field.curvature(wavelength) * offset[..., axis] * terms[0]
                 )
-        terms *= self.field.weight(np.linalg.norm(offset, axis=-1), wavelength)
         return terms
 
     def rigid_angles(self) -> Array | None:
