@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUNTIME := .venv/.runtime
 TOOLS := .venv/.tools
 
-.PHONY: run install test test-slurm test-install lint format bench keys pins
+.PHONY: run install test test-slurm test-install test-examples lint format bench keys pins
 
 run: $(RUNTIME)
 	$(BIN)/darkfringe run $(CONFIG) $(if $(CORES),--cores $(CORES))
@@ -12,7 +12,7 @@ run: $(RUNTIME)
 install: $(RUNTIME)
 
 test: $(TOOLS)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 # Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: $(TOOLS)
@@ -20,6 +20,9 @@ test-slurm: $(TOOLS)
 
 test-install: $(TOOLS)
 	$(BIN)/pytest -m packaging
+
+test-examples: $(TOOLS)
+	$(BIN)/pytest -m examples
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
-"""darkfringe: `snakemake --cores 2 [--configfile mine.yaml]`."""
+# darkfringe: `snakemake --cores 2 [--configfile mine.yaml]`
 
+import os
 import sys
 from pathlib import Path
 
@@ -12,8 +13,10 @@ plan = load_plan(
     default=Path(workflow.basedir, "config", "paper.yaml"),
 )
 # Jobs use the Python that runs Snakemake, since that one has just checked the configuration.
-PYTHON = sys.executable
-JOB = "{PYTHON:q} -P -m darkfringe.campaign.job --cores {threads} --log {log:q}"
+os.environ["DARKFRINGE_PYTHON"] = sys.executable
+shell.prefix(
+    'set -euo pipefail; darkfringe_job() {{ "$DARKFRINGE_PYTHON" -Pm darkfringe.campaign.job "$@"; }};'
+)
 ENVIRONMENT = Path(workflow.basedir, "environment.yml")
 # On a cluster, `--cores` counts all nodes; the profile sets each job's share.
 CORES = workflow.resource_settings.cores or 1
@@ -21,6 +24,10 @@ CORES = workflow.resource_settings.cores or 1
 
 # Snakemake's record of what is up to date then lives, and moves, with the results.
 workdir: str(plan.folder)
+
+
+envvars:
+    "DARKFRINGE_PYTHON",
 
 
 wildcard_constraints:

@@ -14,7 +14,7 @@ rule summary:
     conda:
         ENVIRONMENT
     shell:
-        JOB + " summary"
+        "darkfringe_job summary --cores {threads} --log {log:q}"
 
 
 rule figures:
@@ -33,7 +33,7 @@ rule figures:
     params:
         key=plan.figures_key,
     shell:
-        JOB + " figures"
+        "darkfringe_job figures --cores {threads} --log {log:q}"
 
 
 rule report:
@@ -51,4 +51,4 @@ rule report:
     params:
         key=plan.report_key,
     shell:
-        JOB + " report"
+        "darkfringe_job report --cores {threads} --log {log:q}"

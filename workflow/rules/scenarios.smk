@@ -16,7 +16,7 @@ rule simulate:
     params:
         key=plan.cubes_key,
     shell:
-        JOB + " simulate {wildcards.scenario:q}"
+        "darkfringe_job simulate {wildcards.scenario:q} --cores {threads} --log {log:q}"
 
 
 # A rule for each scenario, since the analyses and planets, and so the outputs, differ between them.
@@ -39,10 +39,10 @@ for scenario in plan.scenarios:
             runtime=plan.minutes,
             gpu=0 if plan.cubes_of(scenario) else plan.gpus,
         params:
-            scenario=scenario,
+            scenario=lambda wildcards, output: Path(output[0]).parts[0],
             key=plan.analysis_key(scenario),
         shell:
-            JOB + " analyse {params.scenario:q}"
+            "darkfringe_job analyse {params.scenario:q} --cores {threads} --log {log:q}"
 
 
 rule model:
@@ -58,4 +58,4 @@ rule model:
     params:
         key=plan.model_key,
     shell:
-        JOB + " model {wildcards.scenario:q}"
+        "darkfringe_job model {wildcards.scenario:q} --cores {threads} --log {log:q}"

@@ -16,7 +16,7 @@ rule study:
     params:
         key=plan.study_key,
     shell:
-        JOB + " {wildcards.section} {wildcards.name:q}"
+        "darkfringe_job {wildcards.section} {wildcards.name:q} --cores {threads} --log {log:q}"
 
 
 # A study may be called `cubes` or `model`; no scenario may be called `sweeps`.

@@ -212,17 +212,17 @@ class Pipeline:
     def _position_fit(self, whitener: Whitener, data: Array) -> Record:
         """Add one planet at a time, at the peak of what the others leave.
 
-        The truth only says which planet a peak is, and so how it moves; no fit starts from it.
+        The truth gives each orbit's motion and names the peaks; no fit starts from a true position.
         """
-        target, planets = self._target, self._target.planets
+        target = self._target
         order: list[int] = []
         starts, residual = np.empty((0, 2)), data
-        for _ in planets:
-            peak = self._search.peak(whitener, residual)[1]
-            order.append(next(int(n) for n in np.argsort(target.misses(peak)) if n not in order))
+        for _ in target.planets:
+            peak, planet = self._next_planet(whitener, residual, order)
+            order.append(planet)
             starts = np.vstack([starts, peak])[np.argsort(order)]
             order.sort()
-            motions = [planets[n].track - planets[n].position for n in order]
+            motions = [target.planets[n].motion for n in order]
             fit = fit_positions(
                 target.template, whitener, data, starts, motions, self._settings.non_negative
             )
@@ -234,6 +234,16 @@ class Pipeline:
             "fit_np": fit.statistic,
             "fit_status": FIT_STATUS.index(self._status(fit)),
         }
+
+    def _next_planet(self, whitener: Whitener, data: Array, found: list[int]) -> tuple[Array, int]:
+        """The highest peak over the motions of the planets not yet found, and whose it is."""
+        planets, candidates = self._target.planets, []
+        left = [n for n in range(len(planets)) if n not in found]
+        resting = [n for n in left if planets[n].track.ndim == 1]
+        for group in filter(None, [resting, *([n] for n in left if n not in resting)]):
+            height, peak = self._search.peak(whitener, data, planets[group[0]].motion)
+            candidates.append((height, peak, group[self._target.misses(peak)[group].argmin()]))
+        return max(candidates, key=lambda candidate: candidate[0])[1:]
 
     def _status(self, fit: PositionFit) -> str:
         if not fit.converged:

@@ -89,7 +89,7 @@ def _minimise(problem: "_Problem", starts: Array, fringe: float) -> tuple[_Solut
         solution = at(parameters)
         along = np.linalg.solve(np.linalg.cholesky(solution.reduced), solution.gradient)
         rest = problem.energy - solution.explained - along @ along
-        return np.r_[along, np.sqrt(max(rest, 0))]
+        return np.r_[along, np.sqrt(np.maximum(rest, 0))]
 
     def jacobian(parameters: lmfit.Parameters) -> Array:
         return np.vstack(

@@ -53,7 +53,8 @@ def _derived(case: Case) -> Iterator[tuple[str, str]]:
     if star := scenario.scene.star:
         yield (
             "star",
-            f"{star.solar_luminosities:.4g} L_sun, radius {star.radius / star.distance * _MAS:.3g} mas",
+            f"{star.solar_luminosities:.4g} L_sun, "
+            f"radius {star.radius / star.distance * _MAS:.3g} mas",
         )
         if zone := star.habitable_zone():
             yield "habitable zone", f"{zone[0] / AU:.3g} to {zone[1] / AU:.3g} au"

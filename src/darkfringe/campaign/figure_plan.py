@@ -109,14 +109,14 @@ def _detection(
         yield _plain(
             "blind_search",
             searched,
-            "The peak of the correlation map, with the threshold measured on other H0 realisations.",
+            "The correlation map's peak, with the threshold measured on other H0 realisations.",
         )
     for family in families:
         yield _plain(
             "correlation_maps",
             _results(family, "maps"),
-            f"Correlation maps yᵀx/√(xᵀx) of realisation 0 of {', '.join(c.stream for c in family)}. "
-            "Circles mark the planets.",
+            f"Correlation maps yᵀx/√(xᵀx) of realisation 0 of "
+            f"{', '.join(case.stream for case in family)}. Circles mark the planets.",
             of="" if family is families[0] else family[0].stream,
         )
     whitened = _analysis(featured, whitened=True)
@@ -141,7 +141,8 @@ def _extraction(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
     yield _plain(
         "extracted_spectra",
         _results([featured], "spectra"),
-        f"Spectra of realisation 0 of {name}, extracted at the known position, with 1σ errors.",
+        f"Spectra of realisation 0 of {name}, extracted at the known position, with 1σ errors. "
+        "The flux axis turns logarithmic above the true spectrum.",
     )
     if featured.realisations > 1:
         yield _plain(
@@ -153,14 +154,14 @@ def _extraction(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
     yield _plain(
         "spectral_correlation",
         store,
-        f"Mean correlation between the extracted fluxes ({name}, {whitened}). The diagonal, which "
+        f"Mean correlation of the extracted fluxes ({name}, {whitened}). The diagonal, which "
         "is 1, lies beyond the colour scale.",
     )
     if featured.analyses[whitened].fits:
         yield _plain(
             "position_correlation",
             store,
-            f"Mean correlation between the fluxes and the fitted position ({name}, {whitened}).",
+            f"Mean correlation of the fluxes with the fitted position ({name}, {whitened}).",
         )
 
 
@@ -168,16 +169,17 @@ def _instrument(featured: Case) -> Iterator[PlannedFigure]:
     scenario, name = featured.scenario, featured.stream
     star = scenario.scene.star
     captions = {
-        "response": "The first kernel's response, ideal and with exaggerated perturbations (10 % in "
-        "amplitude, 0.28 rad in phase, 0.4 rad in polarization). A planet follows the dashed path.",
+        "response": "The first kernel's response, ideal and with exaggerated perturbations (10 % "
+        "in amplitude, 0.28 rad in phase, 0.4 rad in polarization). The dashed circle is the "
+        "first planet's path.",
         "perturbations": _is_perturbed(scenario)
         and scenario.observation.frames > 1
         and "The power spectrum of each perturbation as the frames resolve it, and one series.",
         "counts": "Differential counts of the first kernel in one realisation.",
         "stellar_response": star
         and star.enabled
-        and "The first kernel's response over the stellar disc (circle): in the first frame, and as "
-        "the RMS over the observation.",
+        and "The first kernel's response over the stellar disc (circle): in the first frame, and "
+        "as the RMS over the observation.",
         "signatures": scenario.scene.active_planets
         and "The noise-free signal of three spectra at the first planet's position: a unit "
         "spectrum, and a 254 K blackbody and the built-in Earth, both of Earth's size at 10 pc.",

@@ -28,7 +28,7 @@ def launch(
     overrides: Mapping[str, Any],
     extra: Sequence[str],
 ) -> None:
-    """Snakemake runs in this very process, so the folder's lock lasts exactly as long as it does."""
+    """Snakemake runs in this very process, so the folder's lock lasts as long as it does."""
     campaign = load_campaign(file, overrides)
     folder = (out or Path("results", campaign.name)).absolute()
     if file.resolve() == (folder / "configuration.yaml").resolve():

@@ -144,7 +144,8 @@ class Performance:
         return row
 
     def _estimated_model_columns(self) -> Row:
-        threshold, row = stats.chi2.isf(self.probability, self.fluxes), {}
+        threshold = stats.chi2.isf(self.probability, self.fluxes)
+        row: Row = {}
         for name, label in (("false_alarm_rate", "h0"), ("detection_rate", "h1")):
             values = self.records.get(f"np_estimated_{label}", _NONE)
             row |= _rate(f"np_estimated_{name}", rates.rate_above(values, threshold))

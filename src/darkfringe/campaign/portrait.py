@@ -98,7 +98,7 @@ def _sky_response(engine: Engine, channel: int, rng: np.random.Generator) -> dic
 def _stellar_response(
     engine: Engine, series: Series, channel: int, radius: float
 ) -> dict[str, Any]:
-    optics, (axis, axes) = engine.optics, _square("star_", 1.6 * radius, 61)
+    optics, (axis, axes) = engine.optics, _square("star_", 1.15 * radius, 61)
     phase = 2 * np.pi * series.piston[optics.band[channel]] / optics.wavelength[channel]
     errors = np.array([series.amplitude, phase, series.polarization])
     frames = range(0, len(optics.time), max(1, len(optics.time) // _FRAMES_IN_RMS))
@@ -120,7 +120,8 @@ def _stellar_response(
 
 def _budget(engine: Engine, series: Series) -> dict[str, Any]:
     """Each source's photon noise over the whole observation, and the star's null depth."""
-    weights, variables = engine.optics.kernels[0], {}
+    weights = engine.optics.kernels[0]
+    variables: dict[str, Any] = {}
     noise, depth = [], []
     for source in engine.sources:
         counts = np.array(

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from darkfringe.analysis.quota import Quota
 from darkfringe.campaign import budget, keys, parts
 from darkfringe.campaign.progress import log
@@ -125,7 +127,7 @@ def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
                     tasks[path] = Task("reducer.pool_block", (reduction, block, path), len(block))
     workers.run(f"{label}, pooling", list(tasks.values()))
     for total, paths in totals.items():
-        products, frames = 0.0, 0
+        products, frames = np.zeros(()), 0
         for piece in map(parts.load, paths):
             products, frames = products + piece["products"], frames + int(piece["frames"])
         parts.save(total, {"products": products, "frames": frames})

@@ -39,7 +39,11 @@ def perform(run: Run, name: str, workers: Workers) -> None:
                     _flux_factors(performance, test, study.detection_probability)
                 )
                 limits = np.where(limits < _LARGEST_RADIUS, limits, np.nan)
-                row = {"separation_mas": angle / _MAS, "analysis": analysis, "test": test}
+                row: dict[str, Any] = {
+                    "separation_mas": angle / _MAS,
+                    "analysis": analysis,
+                    "test": test,
+                }
                 row |= _columns(
                     "detection_probability", rates.as_probability(performance.margin(test))
                 )

@@ -32,7 +32,7 @@ def perform(run: Run, name: str, workers: Workers) -> None:
     def along(hardness: float) -> float:
         return hardness if study.direction == "largest" else 1 - hardness
 
-    rows = []
+    rows: list[dict[str, Any]] = []
     for analysis, known in tried.items():
 
         def surplus(hardness: float, analysis: str = analysis) -> rates.Estimate:

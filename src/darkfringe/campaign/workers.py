@@ -86,7 +86,8 @@ class Workers:
         """The results, in no order. Only a few tasks are out at a time, so memory stays flat."""
         if not tasks:
             return []
-        client, waiting, results = self._client, iter(tasks), []
+        client, waiting = self._client, iter(tasks)
+        results: list[Any] = []
         out: dict[Future, Task] = {}
         with progress(label, sum(task.size for task in tasks)) as advance:
             while len(results) < len(tasks):

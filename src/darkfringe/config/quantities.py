@@ -24,7 +24,7 @@ def split_quantity(value: Any) -> tuple[float, u.UnitBase]:
     elif isinstance(value, Real) and not isinstance(value, bool):
         number, unit = float(value), u.one
     elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value.strip())):
-        if len(value) > _LONGEST_VALUE or re.match(r"[,.:'\d]", match[2]) and "/" not in match[2]:
+        if len(value) > _LONGEST_VALUE or (re.match(r"[,.:'\d]", match[2]) and "/" not in match[2]):
             raise ValueError(
                 f"cannot read {value[:40]!r}; write one number, with a decimal point and no "
                 "thousands separators"

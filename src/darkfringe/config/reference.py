@@ -77,7 +77,9 @@ def _forms(annotation: Any, path: str) -> Iterator[str | tuple[str, type[Model]]
         groups = [
             form for form in _forms(arguments[1], f"{path}.<name>") if isinstance(form, tuple)
         ]
-        yield from groups or ["a mapping"]
+        yield from groups
+        if not groups:
+            yield "a mapping"
     elif isinstance(annotation, type) and issubclass(annotation, Model):
         yield path, annotation
     else:

@@ -67,7 +67,7 @@ def _distributions(axes: Axes, data: xr.Dataset, test: str, hypothesis: str) -> 
 def _columns(statistics: Results) -> tuple[list[str], list[tuple[int, dict[str, Any], xr.Dataset]]]:
     """The analyses, and for each store its column and the look of its scenario."""
     entries = style.split_labels(statistics)
-    scenarios, analyses = (style.distinct(entry[n] for entry in entries) for n in (0, 1))
+    scenarios, analyses = style.scenarios_and_analyses(statistics)
     placed = []
     for scenario, analysis, data in entries:
         index = scenarios.index(scenario)
@@ -188,7 +188,11 @@ def plot_blind_search(statistics: Results) -> Figure:
             )
         row = style.summary_of(data)
         axes.axvline(row["blind_threshold"], color="k", linestyle=":", label="threshold")
-        found = f"detected {row['blind_detection_rate']:.1%}, position right {row['blind_position_rate']:.1%}"
+        found = (
+            "detected {blind_detection_rate:.1%}, position right {blind_position_rate:.1%}".format(
+                **row
+            )
+        )
         axes.set(
             title=f"{style.text(label)}\n{found}",
             xlabel="Peak of the map (σ)",

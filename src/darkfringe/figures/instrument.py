@@ -46,6 +46,9 @@ def plot_stellar_response(model: xr.Dataset) -> Figure:
         )
         for axes, response in zip(row, maps, strict=True):
             image = style.sky_image(axes, response, **colours)
+            if np.ptp(response.values) > 0:
+                sides = (response[name] * MAS for name in ("star_east", "star_north"))
+                axes.contour(*sides, response, 9, colors="0.6", linewidths=0.5)
             edge = "white" if title == "RMS" else "0.2"
             axes.add_patch(Circle((0, 0), model.attrs["star_radius"] * MAS, fill=False, color=edge))
             axes.set_title(f"{response['state'].item().capitalize()}, {title}")

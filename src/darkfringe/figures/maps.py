@@ -13,7 +13,7 @@ from darkfringe.figures.style import MAS, Results, panels, styled
 def plot_correlation_maps(maps: Results) -> Figure:
     """Scenarios side by side, an analysis in each row. Each map has its own colour scale."""
     entries = style.split_labels(maps)
-    scenarios, analyses = (style.distinct(entry[n] for entry in entries) for n in (0, 1))
+    scenarios, analyses = style.scenarios_and_analyses(maps)
     figure, grid = panels(len(analyses), len(scenarios), 3.7, 2.9)
     for axes in grid.flat:
         axes.set_visible(False)

@@ -31,6 +31,10 @@ def _spectrum(axes: Axes, spectra: xr.Dataset, realisation: int) -> None:
     )
     if "true_flux" in one:
         axes.plot(microns(one), one["true_flux"], "k--", zorder=3, label="true")
+        # Logarithmic beyond the true spectrum, so that wild channels leave it visible.
+        if (linear := float(one["true_flux"].max())) > 0:
+            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)), linscale=2)
+            axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=style.WAVELENGTH, ylabel=_FLUX)
     axes.label_outer()
 
@@ -39,7 +43,7 @@ def _spectrum(axes: Axes, spectra: xr.Dataset, realisation: int) -> None:
 def plot_spectral_uncertainties(spectra: Results) -> Figure:
     """The mean σ of each result against the true spectrum, and over the ideal instrument's."""
     entries = style.split_labels(spectra)
-    scenarios, analyses = (style.distinct(entry[n] for entry in entries) for n in (0, 1))
+    scenarios, analyses = style.scenarios_and_analyses(spectra)
     first = _planets(entries[0][2])
     figure, grid = panels(2, len(first), 6.2 if len(first) == 1 else 4.5, 3, sharex=True)
     for (top, bottom), (planet, truth) in zip(grid.T, first.items(), strict=True):

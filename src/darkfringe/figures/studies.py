@@ -68,7 +68,9 @@ def plot_sweep(sweep: xr.Dataset) -> Figure:
         return _curves(sweep, varied[0], [])
     numeric = [key for key in varied if _is_numeric(sweep[key]) and sweep.sizes[key] > 2]
     if len(numeric) >= 2:
-        return _contours(sweep, *numeric[:2], [key for key in varied if key not in numeric[:2]])
+        return _contours(
+            sweep, numeric[0], numeric[1], [key for key in varied if key not in numeric[:2]]
+        )
     along = (numeric or varied)[0]
     return _curves(sweep, along, [key for key in varied if key != along])
 
@@ -174,7 +176,7 @@ def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
             for test, dashes in zip(TEST_NAMES, style.DASHES, strict=False):
                 one = sensitivity.sel(analysis=analysis, test=test)
                 values = _with_interval(one, name)
-                look = {"color": style.colour(index), "linestyle": dashes}
+                look: dict[str, Any] = {"color": style.colour(index), "linestyle": dashes}
                 _band(
                     axes,
                     one["separation"].values * MAS,

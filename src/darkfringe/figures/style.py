@@ -1,7 +1,7 @@
 """One look for all figures, and the pieces that they share."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
@@ -60,9 +60,10 @@ def split_labels(results: Results) -> list[tuple[str, str, xr.Dataset]]:
     return [(text(s), text(a), data) for (s, a), data in zip(pairs, results.values(), strict=True)]
 
 
-def distinct(names: Iterable[str]) -> list[str]:
-    """In order of first appearance."""
-    return list(dict.fromkeys(names))
+def scenarios_and_analyses(results: Results) -> tuple[list[str], list[str]]:
+    """Each once, in order of first appearance."""
+    scenarios, analyses, _ = zip(*split_labels(results), strict=True)
+    return list(dict.fromkeys(scenarios)), list(dict.fromkeys(analyses))
 
 
 def colour(index: int) -> str:
@@ -146,9 +147,9 @@ def note(axes: Axes, message: str) -> None:
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
     """One legend under all panels, each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

@@ -27,7 +27,7 @@ class Delimited:
 
 
 def parse_delimited(text: str) -> Delimited:
-    """Find the separator, the heading and the rows. Raise ValueError, naming the line, if unsure."""
+    """Find the separator, heading and rows. Raise ValueError, naming the line, if unsure."""
     lines = [line.strip(" ") for line in text.split("\n")]
     content = [
         (number, line)

@@ -1,13 +1,13 @@
 """Write NIFITS files."""
 
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
-from darkfringe import __version__
 from darkfringe.arrays import Array
 from darkfringe.formats.nifits_content import (
     COVARIANCE_SHAPE,
@@ -17,7 +17,10 @@ from darkfringe.formats.nifits_content import (
     Nifits,
 )
 
-_EXTENSIONS = "OI_ARRAY OI_WAVELENGTH NI_CATM NI_FOV NI_KMAT NI_MOD NI_IOUT NI_KIOUT NI_KCOV NI_IOTAGS NI_OSWAVELENGTH NI_DSAMP"
+_EXTENSIONS = (
+    "OI_ARRAY OI_WAVELENGTH NI_CATM NI_FOV NI_KMAT NI_MOD NI_IOUT NI_KIOUT "
+    "NI_KCOV NI_IOTAGS NI_OSWAVELENGTH NI_DSAMP"
+)
 _MJD_ZERO = datetime(1858, 11, 17)
 
 
@@ -34,7 +37,7 @@ def write_nifits(path: Path, data: Nifits, standard: str) -> None:
         )
         return _with_cards(made, cards)
 
-    dark = data.kernels.any(axis=0)
+    dark = np.any(data.kernels, axis=0, keepdims=True)
     days = (data.start - _MJD_ZERO).total_seconds() / 86400 + data.time / 86400
     modulation = {
         "APP_INDEX": np.tile(np.arange(apertures), (frames, 1)),
@@ -72,8 +75,8 @@ def write_nifits(path: Path, data: Nifits, standard: str) -> None:
         table(
             "NI_IOTAGS",
             {
-                "BRIGHT": ~dark[None],
-                "DARK": dark[None],
+                "BRIGHT": ~dark,
+                "DARK": dark,
                 "PHOT": np.zeros((1, outputs), bool),
                 "OUTPOLA": np.full((1, outputs), "s"),
                 "INPOLA": np.full((1, apertures), "s"),
@@ -95,7 +98,12 @@ def _primary(data: Nifits, standard: str, present: set[str]) -> fits.PrimaryHDU:
     primary = fits.PrimaryHDU()
     primary.header.update({"OBJECT": data.target, "DATE-OBS": data.start.isoformat()})
     if standard == "1.0":
-        cards |= {"NI_RMAJ": 1, "NI_RMIN": 0, "LIB_NAME": "darkfringe", "LIB_REV": __version__}
+        cards |= {
+            "NI_RMAJ": 1,
+            "NI_RMIN": 0,
+            "LIB_NAME": "darkfringe",
+            "LIB_REV": version("darkfringe"),
+        }
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
         primary.header.update(ORIGIN="darkfringe", DATE=now, CONTENT="NIFITS")
         primary.header.update(

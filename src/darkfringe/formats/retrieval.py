@@ -32,7 +32,7 @@ class ExtractedSpectrum:
 
 
 def write_pyretlife(path: Path, spectrum: ExtractedSpectrum) -> None:
-    """µm, flux and 1σ in erg/s/Hz/m², with no header. Channels that miss the planet are left out."""
+    """µm, flux and 1σ in erg/s/Hz/m², with no header and no channel that misses the planet."""
     wavelength = spectrum.wavelength * u.m
     ones = np.ones(len(wavelength)) * PHOTON_FLUX
     factor = ones.to_value(_ENERGY_FLUX, u.spectral_density(wavelength))

@@ -32,7 +32,7 @@ class Products:
 
 @dataclass(frozen=True)
 class Series:
-    """Each frame's mean perturbations (input, frame) in SI units; piston is (band, input, frame)."""
+    """Each frame's mean (input, frame) in SI units; piston is (band, input, frame)."""
 
     amplitude: Array
     piston: Array

@@ -150,7 +150,6 @@ class Engine:
 
 def as_counts(values: Array, dtype: np.dtype) -> Array:
     """Cast drawn counts. A plain cast would wrap around without a word."""
-    if dtype.kind == "i" and values.size:
-        if not max(values.max(), -values.min()) < np.iinfo(dtype).max:
-            raise DarkfringeError(f"a count does not fit {dtype}; shorten observation.frame_time")
+    if dtype.kind == "i" and not max(values.max(), -values.min()) < np.iinfo(dtype).max:
+        raise DarkfringeError(f"a count does not fit {dtype}; shorten observation.frame_time")
     return values.astype(dtype)

@@ -106,7 +106,8 @@ def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Dri
         overlap -= half_squared_difference(products.polarization)
         quadratic = half_squared_difference(products.piston)
         mixed = products.amplitude_piston
-        linear = sum(mixed[:, k, first] - mixed[:, k, second] for k in (first, second))
+        linear = mixed[:, first, first] + mixed[:, second, first]
+        linear -= mixed[:, first, second] + mixed[:, second, second]
     incoherent = np.einsum("ja,at->jt", mixer.direct, power)
     return Drive(
         *map(np.ascontiguousarray, (series.piston, incoherent, overlap, linear, quadratic))

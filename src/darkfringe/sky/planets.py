@@ -16,7 +16,7 @@ _SAMPLES_PER_CHANNEL = 32
 
 @dataclass(frozen=True, eq=False)
 class PointSource:
-    """`flux` (channel,) in ph/s/m²/µm, at `track` in rad: (2,), or (substep, frame, 2) if moving."""
+    """`flux` (channel,) in ph/s/m²/µm; `track` in rad is (2,), or (substep, frame, 2)."""
 
     flux: Array
     track: Array
@@ -28,6 +28,11 @@ class PointSource:
             return self.track
         frames = self.track.shape[1]
         return self.track[:, [(frames - 1) // 2, frames // 2]].mean(axis=(0, 1))
+
+    @property
+    def motion(self) -> Array:
+        """The track about `position`."""
+        return self.track - self.position
 
     def coherence(self, optics: Optics) -> tuple[Array, Array]:
         """The weighted flux (channel, frame) and Γ (channel, pair, frame), mean over substeps."""

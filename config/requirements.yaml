@@ -1,0 +1,81 @@
+# How stable must the instrument be to find an Earth twin? See docs/requirements.md.
+name: requirements
+seed: 20261221
+realisations: 200
+false_alarm_probability: 0.00135
+store_cubes: false
+
+base:
+  scene:
+    star: {radius: 1 R_sun, temperature: 5780 K, mass: 1 M_sun, distance: 10 pc}
+    planets:
+      earth: {radius: 1 R_earth, spectrum: {model: earth}, separation: 1 au, position_angle: 45 deg}
+    exozodi: {level: 3}
+    local_zodi: {relative_longitude: 135 deg, latitude: 30 deg}
+  instrument:
+    array: {layout: x_array, nulling_baseline: 9.9 m}
+    combiner: double_bracewell
+    aperture_diameter: 2 m
+    throughput: 5 %
+    quantum_efficiency: 70 %
+    channels: {min: 4 um, max: 18.5 um, resolving_power: 50}
+  observation: {duration: 10 d, frame_time: 600 s}
+  perturbations:
+    amplitude: {rms: 0.1 %}
+    piston: {rms: 1.5 nm}
+    polarization: {rms: 0.001 rad}
+
+scenarios:
+  resolved: {} # the whole RMS lies below the frames' Nyquist frequency
+  to_10khz:
+    perturbations: {max_frequency: 10 kHz}
+
+analyses:
+  unwhitened: {whitening: diagonal, fits: 0}
+  whitened: {whitening: zca, fits: 0}
+
+sweeps:
+  stability:
+    scenario: resolved
+    realisations: 100
+    vary:
+      perturbations.amplitude.rms: {start: 0.01 %, stop: 10 %, points: 7, spacing: log}
+      perturbations.piston.rms: {start: 0.3 nm, stop: 300 nm, points: 7, spacing: log}
+  architectures:
+    scenario: resolved
+    combine: together
+    vary:
+      instrument.array.layout: [x_array, kite, pentagon]
+      instrument.combiner: [double_bracewell, kernel4, kernel5]
+      instrument.aperture_diameter: [2 m, 2 m, 1.78885 m] # equal collecting area
+      instrument.array.nulling_baseline: [&best {optimise_for: 1 au}, *best, *best]
+
+tolerances:
+  all_resolved: &all
+    scenario: resolved
+    vary: perturbations.scale
+    range: [0.3, 100]
+    goal: {detection_probability: 0.9}
+    steps: 5
+  all_10khz: {<<: *all, scenario: to_10khz}
+  piston_resolved: &piston {<<: *all, vary: perturbations.piston.rms, range: [0.3 nm, 300 nm]}
+  piston_10khz: {<<: *piston, scenario: to_10khz}
+  amplitude_resolved: &amplitude {<<: *all, vary: perturbations.amplitude.rms, range: [0.03 %, 30 %]}
+  amplitude_10khz: {<<: *amplitude, scenario: to_10khz}
+  spectrum:
+    <<: *all
+    analyses: [whitened]
+    realisations: 100
+    goal: {uncertainty_ratio: 1.5, band: [4 um, 8 um]}
+  time:
+    <<: *all
+    analyses: [whitened]
+    vary: observation.duration # the array turns once, however long that takes
+    range: [1 d, 10 d]
+    goal: {snr: 10}
+
+sensitivity:
+  earth:
+    scenario: resolved
+    analyses: [whitened]
+    separations: {start: 20 mas, stop: 400 mas, points: 7, spacing: log}

@@ -1,0 +1,137 @@
+"""Bad configurations get one short message with the file, the key and the remedy."""
+
+import pytest
+
+from darkfringe import ConfigError, DarkfringeWarning, Scenario
+from darkfringe.cli import main
+from darkfringe.config.campaign import load_campaign
+
+from cases import KITE, ROOT, mapping, write_campaign
+
+QUICK = (ROOT / "config" / "quick.yaml").read_text()
+BAD_SCENARIOS = [
+    (
+        {"instrument.througput": "5 %"},
+        "instrument.througput: unknown key; did you mean 'throughput'",
+    ),
+    ({"scene.star.radius": 1}, "scene.star.radius: '1' has no unit; expected a length"),
+    ({"observation.duration": "10 m"}, "observation.duration: '10 m' has the wrong unit"),
+    ({"observation.duration": "10 fortnite"}, "'fortnite' is not a known unit"),
+    ({"observation.duration": "1,5 d"}, "with a decimal point"),
+    ({"observation.frame_time": "11 d"}, "observation.frame_time: is longer than the duration"),
+    ({"instrument.throughput": 5}, "throughput: '5' is impossible; it must be at most 1 (100 %)"),
+    ({"scene.star.temperature": "-3 K"}, "must be above 0 K"),
+    ({"scene.exozodi.level": ".nan"}, "exozodi.level: expected a number"),
+    ({"instrument.combiner": "kernal4"}, "did you mean 'kernel4'"),
+    ({"instrument.combiner": "kernel5"}, "it has 5 inputs and the array 4 collectors"),
+    ({"instrument.combiner": {"matrix": [[1, 1], [1, -1]], "kernels": [[0, 1]]}}, "makes light"),
+    ({"instrument.combiner": {"matrix": [[1, 0], [0]], "kernels": [[0, 1]]}}, "same length"),
+    ({"instrument.combiner": {"matrix": [[1, 0]], "kernels": [[0, 1]]}}, "one weight per output"),
+    ({"instrument.channels.max": "3 um"}, "channels.max: no whole channel fits"),
+    ({"instrument.channels": {"edges": ["5 um", "4 um"]}}, "edges: give two or more"),
+    ({"instrument.band_boundaries": ["30 um"]}, "leave a channel in each band"),
+    ({"instrument.aperture_diameter": None}, "aperture_diameter: missing"),
+    ({"scene.star": None}, "scene.star: missing; the exozodi needs its distance"),
+    ({"scene.local_zodi.latitude": None}, "give both relative_longitude and latitude"),
+    ({"scene.planets.earth.radius": None}, "earth.radius: missing"),
+    ({"scene.planets.earth.spectrum": {"file": "absent.txt"}}, "absent.txt: no such file"),
+    ({"perturbations.piston.rms": "0.1 rad"}, "piston.rms: '0.1 rad' has the wrong unit"),
+    ({"perturbations.piston.rms": ["1 nm"] * 3}, "has 3 values for 4 collectors"),
+    ({"perturbations": {"piston": {"rms": "1 nm"}, "max_frequency": "1 nHz"}}, "no frequencies"),
+    ({"calibrator.observation.frame_time": "1 s"}, "must equal the target's"),
+    ({"observation.frame_time": "4 h"}, "singular: 60 frames are too few for 76 channels"),
+]
+SWEEP = {"vary": {"perturbations.piston.rms": ["1 nm"]}}
+TOLERANCE = {"vary": "perturbations.scale", "range": [1, 2], "goal": {"snr": 5}}
+BAD_CAMPAIGNS = [
+    ({"realisations": 0}, "realisations: '0' is impossible"),
+    ({"realisations": 2.5}, "expected a whole number"),
+    ({"realisations": "1.000"}, "may mark thousands"),
+    ({"realizations": 5}, "did you mean 'realisations'"),
+    ({"scenarios": {"../up": {}}}, "not a safe name"),
+    ({"scenarios": {"a b; rm": {}}}, "not a safe name"),
+    ({"scenarios": {"figures": {}}}, "the results use this name"),
+    ({"scenarios": {"a": {}, "A": {}}}, "only by case"),
+    (
+        {"scenarios": {"a": {"scene": {"exozodii": None}}}},
+        "scenarios.a.scene.exozodii: unknown key",
+    ),
+    ({"analyses": {"a": {"threshold": "empirical"}}}, "needs 7408 of its own and gets 250"),
+    ({"analyses": {"a": {"blind_search": True}}}, "a.blind_search: too few realisations"),
+    ({"analyses": {"a": {"hartlap": True, "covariance": "self"}}}, "a.hartlap: corrects"),
+    ({"analyses": {"a": {"scenarios": ["defualt"]}}}, "did you mean 'default'"),
+    ({"sweeps": {"s": {"vary": {"perturbations.pistn.rms": ["1 nm"]}}}}, "did you mean 'piston'"),
+    ({"sweeps": {"s": {"vary": {"scene.star.distance": ["1 pc", "2 s"]}}}}, "sweeps.s.vary.scene"),
+    ({"sweeps": {"s": SWEEP | {"analyses": ["x"]}}}, "'x' is not defined"),
+    ({"tolerances": {"t": TOLERANCE | {"range": [2, 1]}}}, "lowest value first"),
+    ({"tolerances": {"t": TOLERANCE | {"goal": {}}}}, "give exactly one of"),
+    ({"cluster": {"slurm": {"account": "a\n#SBATCH"}}}, "write one plain word"),
+]
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
+BAD_FILES = [
+    (QUICK + "seed: 2\n", "seed: duplicate key, first given on line 3"),
+    (QUICK.replace("  scene:", "\tscene:"), "not tabs"),
+    (QUICK.replace("1.5 nm", "1,5 nm"), "a comma splits a number"),
+    ("", "expected one mapping"),
+    ("base: !!python/object/apply:print [1]", "is not supported"),
+    ("a: " + "[" * 500 + "]" * 500, "more than 32 levels"),
+    ("a: &a [*a]", "more than 32 levels"),
+    (BOMB, "more than 200000 values"),
+    ("#" * 1_100_000, "the limit is 1 MB"),
+]
+
+
+def refusal(path, capsys):
+    assert main(["check", str(path)]) == 2
+    message = capsys.readouterr().err
+    assert message.startswith(f"error: {path}") and len(message) < 600
+    return message
+
+
+@pytest.mark.parametrize(("change", "expected"), BAD_SCENARIOS)
+def test_bad_scenarios(tmp_path, capsys, change, expected):
+    assert expected in refusal(write_campaign(tmp_path, change), capsys)
+
+
+@pytest.mark.parametrize(("top", "expected"), BAD_CAMPAIGNS)
+def test_bad_campaigns(tmp_path, capsys, top, expected):
+    assert expected in refusal(write_campaign(tmp_path, **top), capsys)
+
+
+@pytest.mark.parametrize(("text", "expected"), BAD_FILES, ids=range(len(BAD_FILES)))
+def test_bad_files(tmp_path, capsys, text, expected):
+    (tmp_path / "bad.yaml").write_text(text)
+    assert expected in refusal(tmp_path / "bad.yaml", capsys)
+
+
+@pytest.mark.parametrize(
+    ("old", "place"), [("5780 K", "base.scene"), ("1.5 nm", "scenarios.optimistic")]
+)
+def test_the_message_points_at_the_line(tmp_path, old, place):
+    (tmp_path / "bad.yaml").write_text(QUICK.replace(old, "7"))
+    line = QUICK[: QUICK.index(old)].count("\n") + 1
+    with pytest.raises(ConfigError, match=f"bad.yaml, line {line}: {place}"):
+        load_campaign(tmp_path / "bad.yaml")
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"instrument.array.nulling_baseline": {"min": "12 m"}}, "best is 9.84 m, but the limits"),
+        ({"observation.frame_time": "4 h"}, r"smears its signal; set observation.substeps to \d"),
+        ({"observation.frame_time": "3 d", "scene.planets": None}, "only 3 whole frames"),
+        (KITE | {"instrument.array.ratio": 6}, "no effect on a kite"),
+    ],
+)
+def test_doubtful_scenarios_warn(change, expected):
+    with pytest.warns(DarkfringeWarning, match=expected):
+        Scenario.from_dict(mapping(change))
+
+
+def test_a_campaign_that_cannot_fit_is_refused_with_its_size(tmp_path, capsys):
+    assert "TB of memory" in refusal(
+        write_campaign(tmp_path, {"observation.frame_time": "1 ms"}), capsys
+    )
+    huge = write_campaign(tmp_path, realisations="1e9")
+    assert main(["run", str(huge), "--out", str(tmp_path / "out")]) == 2
+    assert "TB of disk" in capsys.readouterr().err and not (tmp_path / "out").exists()

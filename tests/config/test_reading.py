@@ -1,0 +1,157 @@
+"""Good configurations, however they are written, mean the same."""
+
+import codecs
+import contextlib
+import tomllib
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from darkfringe import ConfigError
+from darkfringe.campaign import keys
+from darkfringe.config import quantities
+from darkfringe.config.campaign import load_campaign
+from darkfringe.config.reference import key_reference
+from darkfringe.config.scenario import calibration_of, zodi_pointing
+
+from cases import KITE, OPTIMISTIC, ORBIT, ROOT, scenario, write_campaign
+
+QUICK = (ROOT / "config" / "quick.yaml").read_text()
+SPELLINGS = [
+    ("4 um", ["4um", "4 µm", "4 μm", "4 micron", "4 microns", "'4 um'", "4\u00a0um"]),
+    ("1 R_sun", ["1 Rsun", "1 solRad", "1. R_sun"]),
+    ("1 au", ["1 AU", "+1 au"]),
+    ("10 d,", ["10 days,", "240 hours,", "1e1 day,", "8.64D5 s,"]),
+    ("45 deg", ["45°", "45 degrees"]),
+    ("realisations: 100", ["realisations: 1e2", "realisations: 0100", "realisations: 100.0"]),
+    ("5 %", ["5%", "0.05", "5 percent"]),
+]
+ENCODINGS = {
+    "mark": lambda text: codecs.BOM_UTF8 + text.encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.replace("\n", "\r\n").replace(" um", " µm").encode("cp1252"),
+    "document markers": lambda text: f"---\n{text}...\n".encode(),
+}
+
+
+def meaning(folder, content):
+    (folder / "one.yaml").write_bytes(content)
+    return keys.case_key(load_campaign(folder / "one.yaml").cases["optimistic"])
+
+
+@pytest.mark.parametrize(("old", "new"), [(old, new) for old, news in SPELLINGS for new in news])
+def test_spellings(tmp_path, old, new):
+    assert old in QUICK
+    assert meaning(tmp_path, QUICK.replace(old, new).encode()) == meaning(tmp_path, QUICK.encode())
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_encodings(tmp_path, encoding):
+    assert meaning(tmp_path, ENCODINGS[encoding](QUICK)) == meaning(tmp_path, QUICK.encode())
+
+
+@given(
+    st.floats(1e-6, 1e6),
+    st.sampled_from([("nm", 1e-9), ("km", 1e3), ("au", 149597870700)]),
+    st.sampled_from(["", " ", "  "]),
+)
+def test_any_length_becomes_si(number, unit, gap):
+    assert quantities.LENGTH.parse(f"{number!r}{gap}{unit[0]}") == pytest.approx(number * unit[1])
+
+
+@given(
+    st.integers(0, len(QUICK)), st.integers(0, 12), st.text("{}[]:,&*!|>'\"%#-.1e \n", max_size=5)
+)
+def test_a_mangled_file_is_read_or_refused_but_never_crashes(tmp_path_factory, at, cut, junk):
+    path = tmp_path_factory.getbasetemp() / "mangled.yaml"
+    path.write_text(QUICK[:at] + junk + QUICK[at + cut :])
+    with contextlib.suppress(ConfigError):
+        assert load_campaign(path).cases
+
+
+def test_scenarios_merge_over_base():
+    cases = load_campaign(ROOT / "config" / "paper.yaml").cases
+    m_star = cases["m_star_optimistic"]
+    assert (m_star.realisations, cases["ideal"].realisations) == (20, 500)
+    assert m_star.scenario.scene.star.temperature == 3850
+    assert m_star.scenario.scene.star.distance == cases["ideal"].scenario.scene.star.distance
+    assert m_star.scenario.perturbations == cases["optimistic"].scenario.perturbations
+    assert scenario({"scene.exozodi": None}).scene.exozodi is None
+    assert scenario(ORBIT).scene.planets["earth"].separation is None
+
+
+def test_names_that_yaml_would_take_for_something_else(tmp_path):
+    path = write_campaign(tmp_path)
+    path.write_text(path.read_text() + "scenarios: {no: , 010: {}, 1.50: {}}\n")
+    assert list(load_campaign(path).cases) == ["no", "010", "1.50"]
+
+
+def test_the_optimal_baseline():
+    def baseline(*changes, **goal):
+        return scenario(*changes, {"instrument.array.nulling_baseline": goal}).nulling_baseline
+
+    m_star = {"scene.star": {"radius": "0.588 R_sun", "temperature": "3850 K"}}
+    assert baseline({"scene.star.luminosity": "1 L_sun"}, wavelength="10 um") == pytest.approx(
+        9.9, abs=0.05
+    )
+    assert baseline(m_star, wavelength="10 um") == pytest.approx(33, abs=0.5)
+    assert baseline(optimise_for="1 au", wavelength="15 um") == pytest.approx(0.6 * 15e-6 * 2062648)
+    assert baseline(KITE, max="3 m") == 3
+
+
+def test_the_local_zodi_follows_from_place_and_date():
+    def pointing(ra, dec):
+        place = {"scene.star": {"ra": ra, "dec": dec}, "observation.date": "2030-03-15T14:00"}
+        angles = {"scene.local_zodi": {"relative_longitude": None, "latitude": None}}
+        return np.degrees(zodi_pointing(scenario(place, angles)))
+
+    # Mid-observation is the equinox; Regulus lies at longitude 149.83° + precession, latitude 0.46°.
+    assert pointing("10h08m22.3s", "+11d58m02s") % 360 == pytest.approx([150.25, 0.46], abs=0.05)
+    assert pointing("18 00 00", "66.56 deg")[1] == pytest.approx(90, abs=0.05)
+
+
+def test_a_calibrator_inherits_what_it_does_not_name():
+    own = {"scene": {"star": {"temperature": "5000 K"}}, "perturbations": None}
+    target = scenario(OPTIMISTIC, {"calibrator": own, "instrument.array.nulling_baseline": {}})
+    twin = calibration_of(target)
+    assert (twin.scene.star.temperature, twin.scene.exozodi.level) == (5000, 3)
+    assert not twin.scene.planets and not twin.perturbations.given()
+    assert twin.nulling_baseline == target.nulling_baseline
+
+
+def test_ranges_grids_and_keys_varied_together(tmp_path):
+    vary = {
+        "perturbations.piston.rms": {
+            "start": "1 nm",
+            "stop": "0.1 um",
+            "points": 3,
+            "spacing": "log",
+        },
+        "scene.exozodi.level": {"start": 0, "stop": 4, "points": 3},
+    }
+    sweeps = {"grid": {"vary": vary}, "line": {"vary": vary, "combine": "together"}}
+    campaign = load_campaign(write_campaign(tmp_path, sweeps=sweeps))
+    line = [case.scenario for case in campaign.sweep_cases("line")]
+    assert [one.perturbations.piston.rms for one in line] == pytest.approx([1e-9, 1e-8, 1e-7])
+    assert [one.scene.exozodi.level for one in line] == [0, 2, 4]
+    assert len({keys.simulation_key(case) for case in campaign.sweep_cases("grid")}) == 9
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
+def test_shipped_campaigns_give_no_warning(path):
+    assert load_campaign(path).notices() == []
+
+
+def test_the_key_reference_is_current():
+    assert (ROOT / "config" / "README.md").read_text() == key_reference(), "run 'make keys'"
+
+
+def test_the_conda_environment_is_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    gpu = [name.replace("-cuda12x", "") for name in project["optional-dependencies"]["gpu"]]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert conda == [f"python{project['requires-python']}", "pip", *project["dependencies"], *gpu]

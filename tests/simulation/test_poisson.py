@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from darkfringe.simulation import cpu
+
+# Each of the few dozen statistical checks here fails by chance once in 10⁴ seeds.
+LEVEL = 1e-4
+MEANS = [1e-3, 0.7, 9.99, 10, 14.5, 40, 65, 300, 2400, 2600, 1e4, 1e6, 1e9, 1e12]
+
+
+def draw(means, key=1):
+    means = np.asarray(means, float)
+    drawn, cells = np.empty(len(means)), np.empty(len(means) + 1, np.uint64)
+    cpu.draw_poisson(means, np.uint64(key), drawn, cells, np.empty(len(means)))
+    return drawn
+
+
+def test_a_mean_of_zero_gives_zero():
+    assert not draw(np.zeros(10_000)).any()
+
+
+@pytest.mark.parametrize("mean", MEANS)
+def test_draws_follow_the_poisson_law(mean):
+    count = 2_000_000
+    drawn = draw(np.full(count, mean), key=MEANS.index(mean) << 50)
+    assert np.array_equal(drawn, np.floor(drawn))
+    # From 1e9 on, the normal law differs from Poisson's by far less than this test can see.
+    law = stats.poisson(mean) if mean < 1e9 else stats.norm(mean - 0.5, np.sqrt(mean))
+    edges = np.unique(np.floor(law.ppf(stats.norm.cdf(np.linspace(-4, 4, 81)))))
+    edges = edges[law.sf(edges) * count > 10]
+    expected = count * np.diff(np.r_[0, law.cdf(edges), 1])
+    observed = np.bincount(np.searchsorted(edges, drawn), minlength=len(expected))
+    assert stats.chisquare(observed, expected).pvalue > LEVEL
+    assert abs(drawn.mean() - mean) < stats.norm.isf(LEVEL / 2) * np.sqrt(mean / count)
+
+
+def test_the_vectorised_passes_agree_with_the_plain_sampler():
+    means = 10 ** np.random.default_rng(0).uniform(0, 8, 30_000)
+    with np.errstate(over="ignore"):
+        words = [cpu._first_word(np.uint64(7), np.uint64(cell)) for cell in range(len(means))]
+    plain = [cpu._draw_one(mean, np.uint64(word)) for mean, word in zip(means, words, strict=True)]
+    np.testing.assert_array_equal(draw(means, 7), plain)
+
+
+def test_neighbours_are_independent():
+    count = 1_000_000
+    first, second = (draw(np.full(count, 1e4), key) - 1e4 for key in (1, 2))
+    limit = stats.norm.isf(LEVEL / 2) / np.sqrt(count)
+    for one, other in ((first[1:], first[:-1]), (first, second), (first[2:] ** 2, first[:-2] ** 2)):
+        assert abs(np.corrcoef(one, other)[0, 1]) < limit
+
+
+def test_nearby_means_on_one_key_give_nearby_counts():
+    first, second = (draw(np.full(50_000, mean)) for mean in (1e4, 1.2e4))
+    assert np.corrcoef(first, second)[0, 1] > 0.97

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from darkfringe import DarkfringeError, Simulator
+from darkfringe.simulation.engine import Engine, as_counts
+from darkfringe.simulation.streams import Stream
+
+from cases import KITE, OPTIMISTIC, SMALL, TINY, scenario
+
+
+def test_realisations_scatter_about_the_expected_counts_by_photon_noise():
+    one = scenario(SMALL, KITE, {"scene.planets.earth.radius": "30 R_earth"})
+    simulator, kernels = Simulator(one), one.instrument.matrices()[1]
+    drawn = simulator.realise(20, seed=3)
+    assert drawn.dims == ("realisation", "kernel", "wavelength", "time")
+    outputs = simulator.expected_counts().sum("source").values
+    z = (drawn.values - np.tensordot(kernels, outputs, 1)) / np.sqrt(
+        np.tensordot(kernels**2, outputs, 1)
+    )
+    assert abs(z.mean()) < 4 / np.sqrt(z.size)
+    assert abs(z.std() - 1) < 4 / np.sqrt(2 * z.size)
+
+
+def test_a_realisation_depends_on_seed_names_and_index_alone():
+    engine = Engine(scenario(TINY, OPTIMISTIC))
+
+    def fifth(*stream, among=(5,)):
+        return list(engine.draw(Stream(*stream), among, True))[among.index(5)]
+
+    np.testing.assert_array_equal(fifth(1, "a", "h1"), fifth(1, "a", "h1", among=(9, 5, 0)))
+    for other in ((2, "a", "h1"), (1, "b", "h1"), (1, "a", "h0")):
+        assert np.mean(fifth(1, "a", "h1") == fifth(*other)) < 0.1
+
+
+def test_raw_outputs_give_the_same_kernels():
+    engine, stream = Engine(scenario(TINY, OPTIMISTIC, KITE)), Stream(1, "a", "h1")
+    kernels = np.tensordot(engine.optics.kernels, engine.draw_outputs(stream, 2, True), 1)
+    np.testing.assert_array_equal(kernels, next(engine.draw(stream, [2], True)))
+
+
+def test_counts_beyond_32_bits_are_kept():
+    one = scenario(
+        TINY,
+        {
+            "perturbations.piston.offset": ["500 nm", "0 nm", "0 nm", "500 nm"],
+            "perturbations.amplitude.offset": [0.3, 0, 0.5, 0],
+        },
+    )
+    simulator = Simulator(one)
+    errors = np.array([[0.3, 0, 0.5, 0], [5e-7, 0, 0, 5e-7]])[..., None] * np.ones(12)
+    outputs = simulator.expected_counts(*errors).sum("source").values
+    drawn = simulator.realise(1).values[0, 0]
+    assert np.abs(drawn).max() > 2**31
+    assert np.all(np.abs(drawn - (outputs[2] - outputs[3])) < 5 * np.sqrt(outputs[2] + outputs[3]))
+    assert Simulator(scenario(OPTIMISTIC)).realise(1).dtype == np.int32
+
+
+def test_a_cast_never_wraps_and_absurd_counts_are_refused():
+    with pytest.raises(DarkfringeError, match="does not fit int32"):
+        as_counts(np.array([-3e9]), np.dtype(np.int32))
+    with pytest.raises(DarkfringeError, match="frame_time"):
+        Simulator(scenario(TINY, {"instrument.aperture_diameter": "1000 km"})).realise(1)
+
+
+def test_fractional_kernels_are_not_rounded():
+    combiner = {"matrix": [[1, 1], [1, -1]], "scale": 0.7, "kernels": [[0, 0.5]]}
+    array = {"positions": [["5 m", "0 m"], ["-5 m", "0 m"]]}
+    drawn = Simulator(
+        scenario(TINY, {"instrument.combiner": combiner, "instrument.array": array})
+    ).realise(1)
+    assert set(np.unique(drawn % 1)) == {0, 0.5}

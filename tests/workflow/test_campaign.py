@@ -1,0 +1,217 @@
+"""One campaign from the configuration to the report, and what later edits rerun."""
+
+import json
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from astropy import constants
+from astropy.io import fits
+
+from darkfringe import Simulator
+from darkfringe.cli import main
+from darkfringe.config.campaign import load_campaign
+
+from cases import OPTIMISTIC, ROOT, SMALL, write_campaign
+from workflows import assert_undisturbed, finish, run, table, write_times
+
+pytestmark = pytest.mark.xdist_group("campaign")
+MARKUP = "<img src=x onerror=alert(1)> $a_b$.csv"
+SETTINGS = {
+    "seed": 7,
+    "realisations": 12,
+    "batch_size": 5,
+    "scenarios": {
+        "calm": {"scene": {"planets": {"earth": {"spectrum": {"file": MARKUP}}}}},
+        "shaky": OPTIMISTIC | {"calibrator": {"observation": {"duration": "5 d"}}},
+    },
+    "analyses": {"plain": {"whitening": "diagonal", "fits": 0}, "white": {"fits": 2}},
+}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a {campaign}'s $folder")
+    (folder / MARKUP).write_text("wave [um],flux [ph/s/m2/um]\n3,0.5\n20,0.5\n")
+    campaign = write_campaign(folder, SMALL, **SETTINGS)
+    run(campaign, folder / "out", "--cores", "2", targets=())
+    return folder
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return Path(shutil.copytree(finished, tmp_path / "moved"))
+
+
+def test_stores_open_plainly_and_say_where_they_came_from(finished):
+    stores = list((finished / "out").glob("*/**/*.zarr"))
+    assert len(stores) == 2 + 12 + 1
+    for path in stores:
+        store = xr.open_zarr(path)
+        assert all("units" in store[name].attrs for name in store.variables), path
+        assert (store.attrs["format_version"], store.attrs["seed"]) == (1, 7)
+        assert "numpy" in json.loads(store.attrs["package_versions"])
+        assert (
+            json.loads(store.attrs["configuration"])["scenario"]["observation"]["frame_time"]
+            == "3600.0 s"
+        )
+    spectra = xr.open_zarr(finished / "out/calm/white/spectra.zarr")
+    assert spectra["flux"].dims == spectra["sigma"].dims == ("realisation", "wavelength")
+    np.testing.assert_allclose(spectra["true_flux"], 0.5)
+
+
+def test_cubes_equal_the_simulators(finished):
+    assert_undisturbed(finished / "campaign.yaml", finished / "out", "shaky")
+    cubes = xr.open_zarr(finished / "out/shaky/cubes.zarr")
+    scenario = load_campaign(finished / "campaign.yaml").cases["shaky"].scenario
+    xr.testing.assert_equal(cubes["h1"], Simulator(scenario).realise(12, seed=7, name="shaky"))
+    assert cubes["calibration"].sizes["calibration_time"] == 120
+
+
+def test_the_summary_follows_from_the_cubes(finished):
+    cubes = xr.open_zarr(finished / "out/shaky/cubes.zarr").isel(kernel=0)
+    pairs = zip(cubes["calibration"].values, cubes["h0"].values, strict=True)
+    energy = np.array(
+        [np.sum(y * np.linalg.solve(np.cov(calibration), y)) for calibration, y in pairs]
+    )
+    np.testing.assert_allclose(
+        xr.open_zarr(finished / "out/shaky/white/statistics.zarr")["ed_h0"], energy
+    )
+    rows = table(finished / "out/summary.csv")
+    assert [row["scenario"] + row["analysis"] for row in rows] == [
+        "calmplain",
+        "calmwhite",
+        "shakyplain",
+        "shakywhite",
+    ]
+    assert float(rows[3]["ed_h0_mean"]) == pytest.approx((energy.mean() - 2880) / np.sqrt(5760))
+
+
+def test_retrieval_files(finished):
+    spectra = xr.open_zarr(finished / "out/shaky/white/spectra.zarr").isel(realisation=0)
+    microns, *fluxes = np.loadtxt(finished / "out/shaky/white/retrieval/earth.txt").T
+    # A photon per µm is hλ, with λ in µm, of energy per Hz.
+    np.testing.assert_allclose(
+        fluxes, np.array([spectra["flux"], spectra["sigma"]]) * constants.h.cgs.value * microns
+    )
+    with fits.open(finished / "out/shaky/white/retrieval/earth.fits") as hdus:
+        np.testing.assert_allclose(np.diag(hdus["COVARIANCE"].data), spectra["sigma"] ** 2)
+        assert hdus["SPECTRUM"].columns["FLUX"].unit == "photon m-2 s-1 um-1"
+
+
+def test_the_report_is_offline_and_keeps_text_as_text(finished):
+    page = (finished / "out/report.html").read_text()
+    figures = {path.stem for path in (finished / "out/figures").glob("*.pdf")}
+    assert set(re.findall(r'<img src="data:image/png;base64,[^"]+" alt="(\w+)"', page)) == figures
+    assert {"test_statistics", "correlation_maps", "correlation_maps_calm", "null_depth"} < figures
+    assert (
+        "&lt;img src=x" in page
+        and MARKUP not in page
+        and "http" not in page.replace("http-equiv", "").split("base64")[0]
+    )
+
+
+def test_export_reads_the_stored_cubes(finished, tmp_path):
+    assert (
+        main(
+            [
+                "export",
+                str(finished / "out/shaky"),
+                "--realisation",
+                "11",
+                "--out",
+                str(tmp_path / "x.nifits"),
+            ]
+        )
+        == 0
+    )
+    stored = xr.open_zarr(finished / "out/shaky/cubes.zarr")["h1"][11]
+    np.testing.assert_allclose(
+        fits.getdata(tmp_path / "x.nifits", "NI_KIOUT")["value"].T * 3600, stored
+    )
+
+
+def rules_to_run(folder, *changes, **top):
+    campaign = write_campaign(folder, SMALL, *changes, **SETTINGS | top)
+    output = run(campaign, folder / "out", "--cores", "1", targets=["--dry-run"])
+    return sorted(re.findall(r"log: logs/((?:simulate|analyse)/\w+)", output)), output
+
+
+def test_moving_the_folder_or_running_elsewhere_reruns_nothing(copy):
+    elsewhere = {"backend": "cpu", "batch_size": 3, "cluster": {"slurm": {"jobs": 4}}}
+    assert "Nothing to be done" in rules_to_run(copy, **elsewhere)[1]
+
+
+def test_editing_a_spectrum_file_reruns_its_scenario_alone(copy):
+    (copy / MARKUP).write_text("wave [um],flux [ph/s/m2/um]\n3,0.5\n20,0.6\n")
+    assert rules_to_run(copy)[0] == ["analyse/calm", "simulate/calm"]
+
+
+def test_editing_an_analysis_simulates_nothing(copy):
+    assert rules_to_run(copy, analyses={"white": {"whitening": "pca"}})[0] == [
+        "analyse/calm",
+        "analyse/shaky",
+    ]
+
+
+def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, capsys):
+    out, scenarios = copy / "out", json.loads(json.dumps(SETTINGS["scenarios"]))
+    calm, kept = write_times(out / "calm"), write_times(out / "shaky/cubes.zarr/h1")
+    scenarios["shaky"]["realisations"] = 24
+    campaign = write_campaign(copy, SMALL, **SETTINGS | {"scenarios": scenarios})
+    output = run(campaign, out, "--cores", "1")
+    assert (
+        "shaky: simulated 12 realisations, kept 12" in output and write_times(out / "calm") == calm
+    )
+    assert all(
+        path.stat().st_mtime_ns == time for path, time in kept.items() if path.name != "zarr.json"
+    )
+
+    missing, damaged = out / "shaky/cubes.zarr/h0/c.3.0.0.0", out / "shaky/cubes.zarr/h1/c.20.0.0.0"
+    missing.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:-9] + b"123456789")
+    assert xr.open_zarr(out / "shaky/cubes.zarr")["h0"][3].values.max() == -(2**31)
+    edited = write_campaign(
+        copy, SMALL, **SETTINGS | {"scenarios": scenarios, "analyses": {"new": {"fits": 0}}}
+    )
+    assert "realisation 3 of h0 is missing or damaged" in run(
+        edited, out, "--cores", "1", succeeds=False
+    )
+    assert "shaky: simulated 2 realisations, kept 22" in run(edited, out, "--cores", "1")
+    assert_undisturbed(edited, out, "shaky")
+
+    assert main(["verify", str(out)]) == 0
+    missing.write_bytes(b"")
+    (out / "calm/new/statistics.zarr/snr/c/0").unlink()
+    assert main(["verify", str(out)]) == 2
+    message = capsys.readouterr().err
+    assert "c.3.0.0.0 is missing or damaged" in message and "the chunk of snr is missing" in message
+
+
+def test_snakemake_takes_a_configuration_file_alone(tmp_path):
+    campaign = write_campaign(
+        tmp_path, SMALL, file="mine.yaml", scenarios={"only": {"scene": {"planets": None}}}
+    )
+    snakemake = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "-s",
+        os.fspath(ROOT / "Snakefile"),
+        "--cores",
+        "2",
+        "-n",
+    ]
+    output = finish([*snakemake, "--configfile", campaign], cwd=tmp_path)
+    assert "only/cubes.zarr" in output and "optimistic" not in output and "spectra" not in output
+    assert (tmp_path / "results" / "mine").is_dir()
+    campaign.write_text(yaml.safe_dump({"bse": {}}))
+    assert "did you mean 'base'" in finish(
+        [*snakemake, "--configfile", campaign], False, cwd=tmp_path
+    )

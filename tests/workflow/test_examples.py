@@ -1,0 +1,69 @@
+"""Every shipped campaign, from configuration to report, at small size."""
+
+import os
+import re
+import shutil
+import sys
+
+import pytest
+import yaml
+
+from darkfringe.config.campaign import load_campaign
+
+from cases import ROOT
+from workflows import finish, run, table, write_times
+
+pytestmark = pytest.mark.examples
+
+
+def shrunk(name, folder):
+    """A copy with fewer realisations, channels and frames."""
+    shutil.copytree(ROOT / "config" / "data", folder / "data")
+    content = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
+    if name in ("paper", "false_alarms", "requirements"):
+        content["base"]["instrument"]["channels"]["resolving_power"] = 6
+        content["base"]["observation"]["frame_time"] = "1 h"
+        content |= {"realisations": 40, "false_alarm_probability": 0.2}
+        for group in ("scenarios", "sweeps", "tolerances"):
+            for settings in content.get(group, {}).values():
+                settings["realisations"] = 100 if name == "false_alarms" else 10
+        for analysis in content["analyses"].values():
+            analysis.pop("threshold_realisations", None)
+            analysis["fits"] = min(analysis.get("fits", 2), 2)
+            analysis["blind_search"] = "blind_search" in analysis
+    (folder / "small.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
+    return folder / "small.yaml"
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("config/*.yaml")))
+def test_it_runs_and_a_second_run_does_nothing(name, tmp_path):
+    campaign, out = shrunk(name, tmp_path), tmp_path / "out"
+    assert "Warning" not in run(campaign, out, targets=())
+    cases = load_campaign(campaign).cases
+    assert len(table(out / "summary.csv")) == sum(len(case.analyses) for case in cases.values())
+    before = write_times(out / "figures")
+    assert (
+        "Nothing to be done" in run(campaign, out, targets=())
+        and write_times(out / "figures") == before
+    )
+
+
+def test_plain_snakemake_and_the_python_example(tmp_path):
+    snakemake = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "-s",
+        os.fspath(ROOT / "Snakefile"),
+        "--cores",
+        "2",
+    ]
+    finish([*snakemake, "--configfile", ROOT / "config" / "quick.yaml"], cwd=tmp_path)
+    assert "Nothing to be done" in run(
+        ROOT / "config" / "quick.yaml", tmp_path / "results" / "quick", targets=()
+    )
+    code = "\n".join(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
+    )
+    finish([sys.executable, "-W", "error::UserWarning", "-c", code], cwd=tmp_path)
+    assert (tmp_path / "statistics.pdf").exists()
