@@ -28,7 +28,7 @@ scenarios:
   two_planets: # fitted together
     scene:
       planets:
-        warm:
+        warm b:
           radius: 0.8 R_earth
           spectrum: {file: data/warm_planet.csv} # a radiance, with its units in the heading
           separation: 55 mas

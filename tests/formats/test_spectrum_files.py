@@ -33,6 +33,7 @@ SAVED = {
     "title": "Model 7 of 12, run in 2024\n\nlambda  flux\n------  ----\n" + CLEAN,
     "blank rows": "\n,,\n3.5,0.25,\n\n,,\n10.5,1.5,\n19.5,0.75,\n\n",
     "remarks": "# a b c\n3.5 0.25 # first\n10.5 1.5\n# more\n19.5 0.75\n",
+    "row of units": "wavelength;flux\num;ph/s/m2/um\n" + CLEAN.replace(" ", ";"),
     "descending": "19.5 0.75\n10.5 1.5\n3.5 0.25\n",
     "pandas index": ",x,y\n0,3.5,0.25\n1,10.5,1.5\n2,19.5,0.75\n",
     "pyretlife": "3.5 0.25 9\n10.5 1.5 9\n19.5 0.75 9\n",
@@ -45,6 +46,8 @@ REFUSED = [
     (CLEAN, UNITS | {"wavelength_unit": "nm"}, "covers 0.0035 to 0.0195 µm and the channels"),
     ("3.5 0.25\n10.5 n/a\n19.5 1\n", UNITS, "line 2: the flux is missing"),
     ("3.5,\n10.5,1\n19.5,1\n", UNITS, "line 1: the flux is missing"),
+    ("x,y\nn/a,1\n10.5,1\n19.5,1\n", UNITS, "line 2: the wavelength is missing"),
+    ("3.5,1\n#N/A,1\n19.5,1\n", UNITS, "line 2: the wavelength is missing"),
     ("3.5 0.25 1\n10.5 1\n19.5 1 1\n", UNITS, "line 2 has 2 cells"),
     ("3,500;1,250\n19,500;2,000\n", UNITS, "may mark decimals or thousands"),
     ("3.5 1\n10 1\n10 2\n19.5 1\n", UNITS, "line 2 and line 3 give two values"),
@@ -170,6 +173,8 @@ def test_other_peoples_spectra(shared):
     microns, photons = np.loadtxt(lifesim["file"]).T
     inside = np.abs(microns / 11.2053 - 1) < 0.01
     assert flux_of(lifesim)[51] == pytest.approx(photons[inside].mean(), rel=0.01)
-    # Near 11 µm the file has a brightness temperature of 297 K.
-    psg = flux_of({"file": str(shared / "spectra" / "psg_earth.txt")})
-    assert psg[50] == pytest.approx(flux_of({"blackbody": "297 K"})[50], rel=0.02)
+    psg = shared / "spectra" / "psg_earth.txt"
+    microns, watts, _ = np.loadtxt(psg).T
+    photons = watts * microns / 1.98645e-19 * SOLID_ANGLE
+    inside = np.abs(microns / 11.2053 - 1) < 0.01
+    assert flux_of({"file": str(psg)})[51] == pytest.approx(photons[inside].mean(), rel=0.01)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import yaml
-from astropy import constants
+from astropy import constants, units
 from astropy.io import fits
 
 from darkfringe import Simulator
@@ -102,7 +102,7 @@ def test_retrieval_files(finished):
     )
     with fits.open(finished / "out/shaky/white/retrieval/earth.fits") as hdus:
         np.testing.assert_allclose(np.diag(hdus["COVARIANCE"].data), spectra["sigma"] ** 2)
-        assert hdus["SPECTRUM"].columns["FLUX"].unit == "photon m-2 s-1 um-1"
+        assert units.Unit(hdus["SPECTRUM"].columns["FLUX"].unit, format="fits") == "ph/(s m2 um)"
 
 
 def test_the_report_is_offline_and_keeps_text_as_text(finished):

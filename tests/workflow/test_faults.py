@@ -80,7 +80,7 @@ def test_a_killed_run_redoes_only_what_was_unfinished(campaign, tmp_path, blow):
         os.killpg(process.pid, blow)
         assert process.wait(SECONDS) != 0
         wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in everyone))
-    assert not (tmp_path / "out/default/cubes.zarr").exists()
+    assert not (tmp_path / "out/default/cubes.zarr/zarr.json").exists()
     done = len(list(tmp_path.glob("out/default/.cubes*/h1/c.*.0")))
     simulated, kept = resume(campaign)
     assert 0 < kept == done and simulated == 20 - done

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from astropy import units as u
 
 from darkfringe.campaign.points import Points
 from darkfringe.campaign.run import Run
@@ -27,7 +28,7 @@ class Axis:
         try:
             parsed = [quantities.split_quantity(value) for value in written]
             si = parsed[0][1].decompose()
-            base = si / si.scale
+            base = u.CompositeUnit(1, si.bases, si.powers)
             base = next((n for n in ("Hz", "W") if base.is_equivalent(n)), base)
             values = [float(unit.to(base, number)) for number, unit in parsed]
         except ValueError:

@@ -13,7 +13,7 @@ from pydantic_core import core_schema
 from darkfringe.formats.units import parse_unit
 
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)\s*(.*)", re.DOTALL)
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,63}(?<!\.)")
+_NAME = re.compile(r"[^\W_][\w.+-]{0,63}(?<!\.)")
 _LONGEST_VALUE = 200
 
 
@@ -170,6 +170,13 @@ def _safe_name(value: Any) -> str:
     return str(value)
 
 
+def _safe_title(value: Any) -> str:
+    """A name that may have spaces inside, as planets' names do."""
+    if not _NAME.fullmatch(re.sub(r"(?<=\S) (?=\S)", "_", str(value))):
+        _safe_name(value)
+    return str(value)
+
+
 def _complex_number(value: Any) -> complex:
     text = re.sub(r"\s", "", str(value)).replace("i", "j")
     try:
@@ -185,6 +192,7 @@ Separation = Annotated[
     Offset, "a length or an angle", PlainValidator(parse_offset), PlainSerializer(str)
 ]
 Name = Annotated[str, "a name", PlainValidator(_safe_name)]
+Title = Annotated[str, "a name", PlainValidator(_safe_title)]
 Complex = Annotated[
     complex, "a complex number", PlainValidator(_complex_number), PlainSerializer(str)
 ]

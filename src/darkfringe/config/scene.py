@@ -161,7 +161,7 @@ class Scene(Model):
     """Every source may be left out."""
 
     star: Star | None = key("The host star, which also gives the distance.", None)
-    planets: dict[q.Name, Planet] = key("Planets by name.", {})
+    planets: dict[q.Title, Planet] = key("Planets by name.", {})
     exozodi: Exozodi | None = key("Dust around the star.", None)
     local_zodi: LocalZodi | None = key("Dust around the Sun.", None)
 

@@ -21,7 +21,7 @@ _PAPER_ANALYSES = {"unwhitened": {"whitening": "diagonal"}, "whitened": {"whiten
 class Settings(Model):
     """A campaign, with its scenarios still as the mappings that were written."""
 
-    name: q.Name | None = key("Results go to `results/<name>`; by default the file's name.", None)
+    name: q.Title | None = key("Results go to `results/<name>`; by default the file's name.", None)
     seed: Annotated[int, q.Whole(low_allowed=True, high=2**128)] = key("Random seed.", 0)
     realisations: q.Count = key("Realisations of each scenario.", 500)
     false_alarm_probability: q.Probability = key("Sets the tests' thresholds.", 0.00135)

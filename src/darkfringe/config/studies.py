@@ -179,7 +179,7 @@ class Sensitivity(Study):
     """The smallest detectable radius, and the detection probability, against separation."""
 
     separations: Values = key("Projected lengths or angles: a list or a range.")
-    planet: q.Name | None = key("The planet to move, alone; by default the first.", None)
+    planet: q.Title | None = key("The planet to move, alone; by default the first.", None)
     detection_probability: q.Probability = key("What counts as detectable.", 0.9)
 
     @model_validator(mode="after")

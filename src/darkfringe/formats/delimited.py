@@ -2,14 +2,18 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from darkfringe.arrays import Array
+from darkfringe.formats.units import parse_unit
 
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
+_SPOILT_NUMBER = re.compile(r"\W*(\d.*|n/?a|null|none)?", re.IGNORECASE)
 _COMMENT = ("#", "%", "!", "//")
 _SNIFFED_LINES = 2000
 # A comma comes last: beside any other separator it is a decimal comma.
@@ -28,6 +32,7 @@ class Delimited:
 
 def parse_delimited(text: str) -> Delimited:
     """Find the separator, heading and rows. Raise ValueError, naming the line, if unsure."""
+    text = _SPREADSHEET_ERROR.sub("nan", unicodedata.normalize("NFKC", text))
     lines = [line.strip(" ") for line in text.split("\n")]
     content = [
         (number, line)
@@ -39,8 +44,8 @@ def parse_delimited(text: str) -> Delimited:
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise ValueError("found no row with two numbers")
-    if first and any(_NUMBER.fullmatch(cell) for cell in rows[first - 1][1][:1]):
-        first -= 1  # a first row with a bad cell is a fault, not a heading
+    while first and _is_spoilt_row(rows[first - 1][1]):
+        first -= 1
     preamble = [line for line in lines[: rows[first][0] - 1] if line.strip(' \t,;|"')]
     rows = rows[first:]
     width = max(len(cells) for _, cells in rows)
@@ -75,6 +80,12 @@ def _is_data(cells: list[str]) -> bool:
     """Two numbers that are not outnumbered by words, so that a title with a date is no row."""
     numbers = sum(bool(_NUMBER.fullmatch(cell)) and not cell.endswith(",") for cell in cells)
     return numbers >= 2 and 2 * numbers > sum(map(bool, cells))
+
+
+def _is_spoilt_row(cells: list[str]) -> bool:
+    """A leading row with a bad cell is a fault to report, not a heading to skip."""
+    others = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+    return len(cells) > max(len(others), 1) and all(map(_SPOILT_NUMBER.fullmatch, others))
 
 
 def _to_float(cell: str) -> float:
@@ -132,6 +143,19 @@ def _headings(preamble: list[str], separator: str, row: list[str]) -> list[str]:
         fitting.append(cells)
     if not fitting:
         return []
-    if len(fitting) > 1 and all(re.fullmatch(r"([\[(].*[\])])?", cell) for cell in fitting[0]):
-        return [f"{name} {unit}" for name, unit in zip(fitting[1], fitting[0], strict=False)]
+    units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in fitting[0]]
+    # Single letters such as `x` and `F` are names far more often than units.
+    if len(fitting) > 1 and all(map(_is_unit, units)) and any(len(unit) > 1 for unit in units):
+        pairs = zip(fitting[1], units, strict=False)
+        return [
+            f"{name} [{unit}]" if unit and name[-1:] not in "])" else name for name, unit in pairs
+        ]
     return fitting[0]
+
+
+def _is_unit(text: str) -> bool:
+    try:
+        parse_unit(text)
+    except ValueError:
+        return False
+    return True
