@@ -7,6 +7,7 @@ import numpy as np
 import yaml
 
 from darkfringe import DarkfringeWarning, Scenario
+from darkfringe.analysis.covariance import pooled_covariance, pooled_sums
 from darkfringe.analysis.pipeline import Pipeline
 from darkfringe.analysis.quota import Quota
 from darkfringe.campaign import parts
@@ -84,13 +85,14 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
 
     pipelines = {}
     for name, analysis in settings.items():
-        pool = None
+        pool, centred = None, analysis.centres(one)
         if analysis.covariance == "pooled":
-            size, frames = analysis.pool or count, one.observation.frames
-            pool = sum(y @ y.T for y in rows("calibration", size)) / (size * frames), size * frames
+            pool = pooled_covariance(
+                pooled_sums(rows("calibration", analysis.pool or count)), centred
+            )
         quota = Quota(spectra, 0, analysis.fits, analysis.bootstrap, analysis.searched(count))
         radius = map_radius_of(source, analysis)
-        pipelines[name] = Pipeline(analysis, quota, target_of(source), radius, pool)
+        pipelines[name] = Pipeline(analysis, quota, target_of(source, centred), radius, pool)
     records = {name: [] for name in settings}
     for index, data in enumerate(
         zip(*(rows(v, count) for v in ("calibration", "h0", "h1")), strict=True)
@@ -99,6 +101,6 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
             records[name].append(
                 pipeline.reduce(index, *data, lambda n=index: np.random.default_rng(n))
             )
-    for found in records.values():
-        found[0] |= truth_of(source)
+    for name, found in records.items():
+        found[0] |= truth_of(source, settings[name].centres(one))
     return {n: Performance(case, n, parts.stack(r), probability) for n, r in records.items()}

@@ -119,3 +119,40 @@ def test_channels_whose_field_misses_the_planet_have_no_flux():
     np.testing.assert_array_equal(
         np.isnan(records["flux"][0]), records["wavelength"][0] / 4 < 400 * MAS
     )
+
+
+STATIC = {
+    "perturbations.amplitude.offset": ["0.2 %", 0, 0, 0],
+    "perturbations.piston.offset": ["0 nm", "0 nm", "3 nm", "0 nm"],
+    "observation.rotation_period": "20 d",
+}
+SINGLE_BRACEWELL = {
+    "instrument.array": {"positions": [["5 m", "0 m"], ["-5 m", "0 m"]]},
+    "instrument.combiner": {"matrix": [[1, 1], [1, -1]], "scale": 0.7, "kernels": [[0, 1]]},
+}
+
+
+@pytest.mark.parametrize("constant", [STATIC, SINGLE_BRACEWELL], ids=["offsets", "bracewell"])
+def test_a_constant_in_the_kernels_is_not_taken_for_a_planet(constant):
+    found = monte_carlo(
+        scenario(SMALL, constant), 200, {"a": EXACT, "kept": {"subtract_mean": False}}
+    )
+    records = found["a"].records
+    assert_standard((records["flux"] - records["true_flux"]) / records["sigma"])
+    assert_standard(found["a"].z("np", "h0"))
+    assert found["kept"].row()["ed_h0_mean"] > 100 * abs(found["a"].row()["ed_h0_mean"])
+
+
+def test_a_bright_planets_own_photons_are_in_its_errors():
+    hot = {"scene.planets.earth": {"radius": "11 R_earth", "spectrum": {"blackbody": "1000 K"}}}
+    records = monte_carlo(scenario(SMALL, hot), 3, {"a": EXACT})["a"].records
+    np.testing.assert_allclose(
+        records["sigma"][0], records["ideal_sigma"][0], rtol=4 / np.sqrt(2 * 200 * 240)
+    )
+
+
+def test_self_calibration_tests_both_hypotheses_alike():
+    absent = {"scene.planets.earth.radius": "1 km"}
+    records = monte_carlo(scenario(SMALL, absent), 200, {"a": {"covariance": "self"}})["a"].records
+    difference = records["np_estimated_h1"] - records["np_estimated_h0"]
+    assert abs(difference.mean()) < 4 * difference.std() / np.sqrt(200)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ CASES = {
     "whole": {},
     "partial": {"observation.rotation_period": "27 d"},
     "multiple": {"observation.rotation_period": "2.3 d", "observation.substeps": 4},
+    "centred": {"observation.rotation_period": "27 d"},
     "kite": KITE,
     "pentagon": PENTAGON,
 }
@@ -34,6 +37,8 @@ def observe(changes, method="zca"):
 @pytest.mark.parametrize("case", CASES)
 def test_the_map_equals_the_direct_sum(case, method, temperature):
     template, whitener, data = observe(CASES[case], method)
+    template = replace(template, centred=case == "centred")
+    data = template.centre(data)
     spectrum = photon_radiance(template.wavelength, temperature) if temperature else np.ones(12)
     axis = maps.pixel_axis(template, 150 * MAS, 90)
     image = maps.correlation_map(template, whitener, data, spectrum, axis)

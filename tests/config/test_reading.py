@@ -109,7 +109,7 @@ def test_the_local_zodi_follows_from_place_and_date():
         angles = {"scene.local_zodi": {"relative_longitude": None, "latitude": None}}
         return np.degrees(zodi_pointing(scenario(place, angles)))
 
-    # Mid-observation is the equinox; Regulus lies at longitude 149.83° + precession, latitude 0.46°.
+    # Mid-observation is the equinox. Regulus: longitude 149.83° + precession, latitude 0.46°.
     assert pointing("10h08m22.3s", "+11d58m02s") % 360 == pytest.approx([150.25, 0.46], abs=0.05)
     assert pointing("18 00 00", "66.56 deg")[1] == pytest.approx(90, abs=0.05)
 

@@ -43,6 +43,7 @@ REFUSED = [
     (CLEAN, {}, "gives no unit for the wavelength; set wavelength_unit"),
     ("wave [nm],flux\n3,1\n20,1\n", UNITS, "but wavelength_unit says 'um'"),
     (CLEAN, UNITS | {"flux_unit": "W/m2"}, "is no spectral flux"),
+    (CLEAN, UNITS | {"flux_unit": "W/sr/um"}, "is no spectral flux"),
     (CLEAN, UNITS | {"wavelength_unit": "nm"}, "covers 0.0035 to 0.0195 µm and the channels"),
     ("3.5 0.25\n10.5 n/a\n19.5 1\n", UNITS, "line 2: the flux is missing"),
     ("3.5,\n10.5,1\n19.5,1\n", UNITS, "line 1: the flux is missing"),

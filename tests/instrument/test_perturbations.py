@@ -38,7 +38,7 @@ def test_series_have_the_stated_slope_and_nothing_below_the_rotation(exponent):
     )
     power = np.abs(np.fft.rfft(series)) ** 2
     assert power[:, :5].max() < 1e-20 * power.max()
-    # The mean logarithm is blind to each series's own scaling; that of an exponential has variance π²/6.
+    # Logarithms are blind to each series's scaling; that of an exponential has variance π²/6.
     x = np.log(np.arange(5, 120))
     slope = np.polyfit(x, np.log(power[:, 5:120]).mean(axis=0), 1)[0]
     assert abs(slope + exponent) < 4 * np.sqrt(np.pi**2 / 6 / len(series) / len(x)) / x.std()
@@ -107,3 +107,14 @@ def test_a_narrow_line_between_the_frequencies_keeps_its_power(tmp_path):
     )
     np.testing.assert_allclose(model.rms[0], 1e-3, rtol=1e-3)
     assert model.line_variance[0, 0].argmax() == round(5.001e-5 * 864000)
+
+
+def test_a_vibration_line_leaves_the_residual_that_its_width_gives(tmp_path):
+    (tmp_path / "line.csv").write_text("f [Hz],psd [1/Hz]\n50,1e-4\n50.02,1e-4\n")
+    changes = {
+        "perturbations": {"amplitude": {"psd": {"file": "line.csv"}}, "max_frequency": "1 kHz"}
+    }
+    [series] = draws(PerturbationModel(scenario(changes, folder=tmp_path)), 1)
+    products = series.products.amplitude[np.triu_indices(4, 1)]
+    # The mean of a product of two bands of width Δf has 2·Δf·t independent terms.
+    assert products.std() == pytest.approx(2e-6 / np.sqrt(2 * 0.02 * 600), rel=0.1)

@@ -1,4 +1,4 @@
-"""Noise-free counts against PHRINGE, a pixel sum of the paper's equations, and conservation laws."""
+"""Noise-free counts against PHRINGE, a pixel sum of the paper's equations, and symmetries."""
 
 import json
 

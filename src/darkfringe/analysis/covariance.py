@@ -1,5 +1,8 @@
 """Estimates of the covariance between rows, with the frames as samples."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from darkfringe.arrays import Array
@@ -12,7 +15,29 @@ _TOLERANCE = 0.02
 def sample_covariance(data: Array) -> Array:
     """The unbiased covariance of (row, frame) data about each row's mean."""
     centred = data - data.mean(axis=1, keepdims=True)
-    return centred @ centred.T / (data.shape[1] - 1)
+    return centred @ centred.T / max(data.shape[1] - 1, 1)
+
+
+def pooled_sums(observations: Iterable[Array]) -> dict[str, Any]:
+    """Sums over (row, frame) observations, which can be added to those over others."""
+    sums: dict[str, Any] = dict.fromkeys(("scatter", "means", "frames", "observations"), 0)
+    for data in observations:
+        mean, frames = data.mean(axis=1), data.shape[1]
+        sums["scatter"] += sample_covariance(data) * (frames - 1)
+        sums["means"] += np.outer(mean, mean) * frames
+        sums["frames"] += frames
+        sums["observations"] += 1
+    return sums
+
+
+def pooled_covariance(sums: dict[str, Any], centred: bool) -> tuple[Array, int]:
+    """The covariance and its number of samples.
+
+    Slow perturbations give each observation a mean of its own. That is noise like any other,
+    unless the means are removed from the data too.
+    """
+    samples = int(sums["frames"] - centred * sums["observations"])
+    return (sums["scatter"] + (not centred) * sums["means"]) / samples, samples
 
 
 def hartlap_factor(rows: int, frames: int) -> float:

@@ -79,7 +79,7 @@ class PeakSearch:
     ) -> tuple[float, Array]:
         """Its value, and its position (east, north) in rad.
 
-        With a `motion` (substep, frame, 2) about that position, a turning array's template follows it.
+        A turning array's template can follow a `motion` (substep, frame, 2) about that position.
         """
         if (rings := self._rings) is not None and whitener.is_stationary:
             places = np.outer(

@@ -22,6 +22,7 @@ from darkfringe.sky.blackbody import photon_radiance
 from darkfringe.sky.planets import PointSource
 
 Record = dict[str, Any]
+_NEGLIGIBLE_PLANET_NOISE = 0.01  # of what whitening sees
 FIT_STATUS = ("ok", "failed", "wrong_peak")
 
 
@@ -110,6 +111,7 @@ class Pipeline:
     ) -> Record:
         """All are (row, frame). A key is present for a leading run of indices, or for none."""
         quota, has_planets = self._quota, bool(self._target.planets)
+        h0, h1 = map(self._target.template.centre, (h0, h1))
         null, tested = self._noises(calibration, h0, h1)
         record = self._tests("h0", null, h0) | self._tests("h1", tested, h1)
         record["planet_noise"] = h1.shape[1] * np.vdot(
@@ -121,7 +123,9 @@ class Pipeline:
             record |= self._blind_search(null, h0, tested, h1)
         if has_planets and index < max(quota.spectra, quota.fits):
             cleaned = self._for_extraction(tested, h1)
-            record |= self._spectrum(index, null, h0, cleaned, h1)
+            record |= self._spectrum(index, cleaned, h1)
+            for label, noise, data in (("h0", null, h0), ("h1", tested, h1)):
+                record[f"np_estimated_{label}"] = noise.estimator.fit(data)[1]
             if index < quota.fits:
                 record |= self._position_fit(cleaned.whitener, h1)
                 record |= self._blackbody_fits(record["flux"], cleaned.estimator.covariance)
@@ -158,11 +162,17 @@ class Pipeline:
         return noise
 
     def _for_extraction(self, noise: _Noise, data: Array) -> _Noise:
-        """A covariance that holds the planet would bias its fluxes low, however faint it is."""
-        if self._settings.covariance != "self":
-            return noise
-        whitener = without_planets(data, self._target.basis, noise.whitener, self.whitener_from)
-        return _Noise(whitener, self._target)
+        """The noise of the data with planets, but without their signal.
+
+        Left in, the signal would bias the fluxes low; and a calibration lacks the planets' photons.
+        """
+        target, whitener = self._target, noise.whitener
+        if self._settings.covariance == "self":
+            whitener = without_planets(data, target.basis, whitener, self.whitener_from)
+        elif np.max(target.planet_noise * whitener.precision) > _NEGLIGIBLE_PLANET_NOISE:
+            covariance = whitener.covariance + target.planet_noise
+            whitener = Whitener.of(covariance, self._settings.whitening)
+        return noise if whitener is noise.whitener else _Noise(whitener, target)
 
     def _tests(self, label: str, noise: _Noise, data: Array) -> Record:
         white = noise.whitener.whiten(data)
@@ -177,6 +187,7 @@ class Pipeline:
     def _bootstrap(self, noise: _Noise, rng: np.random.Generator) -> Record:
         """The paper's check: Gaussian frames drawn from the covariance that whitens them."""
         drawn = noise.whitener.colour(rng.standard_normal(noise.model.shape))
+        drawn = self._target.template.centre(drawn)
         record = self._tests("bootstrap_h0", noise, drawn)
         return record | self._tests("bootstrap_h1", noise, drawn + self._target.signal)
 
@@ -196,15 +207,10 @@ class Pipeline:
             "peak_is_planet": np.any(self._target.misses(position) < self._target.tolerance),
         }
 
-    def _spectrum(self, index: int, null: _Noise, h0: Array, noise: _Noise, h1: Array) -> Record:
-        flux, explained = noise.estimator.fit(h1)
+    def _spectrum(self, index: int, noise: _Noise, h1: Array) -> Record:
+        flux, _ = noise.estimator.fit(h1)
         sigma = np.sqrt(np.diag(noise.estimator.covariance))
-        record = {
-            "flux": np.where(np.isnan(sigma), np.nan, flux),
-            "sigma": sigma,
-            "np_estimated_h0": null.estimator.fit(h0)[1],
-            "np_estimated_h1": explained,
-        }
+        record = {"flux": np.where(np.isnan(sigma), np.nan, flux), "sigma": sigma}
         if index < self._quota.examples:
             record["covariance"] = noise.estimator.covariance
         return record

@@ -47,12 +47,17 @@ class Rings:
             signal.append(np.einsum("irm,im->rm", harmonics, data_harmonics))
             if known is None:
                 white = (matrix @ patterns.reshape(len(matrix), -1)).reshape(patterns.shape)
-                power.append(np.einsum("irs,irs->rs", white, white))
+                power.append(self._over_frames(np.einsum("irs,irs->rs", white, white)))
+                if self._template.centred:
+                    power[-1] -= np.sum(self._over_frames(white) ** 2, axis=0) / data.shape[1]
         if known is None:
-            spectra = fft.rfft(np.concatenate(power).astype(float))
-            known = fft.irfft(spectra * self._coverage, self.spokes)
+            known = np.concatenate(power)
             self._last = whitener, known
         return fft.irfft(np.concatenate(signal).astype(complex), self.spokes), known
+
+    def _over_frames(self, patterns: Array) -> Array:
+        """For each spoke, the sum of a pattern over the array's angles."""
+        return fft.irfft(fft.rfft(patterns.astype(float)) * self._coverage, self.spokes)
 
     @property
     def _values_per_ring(self) -> int:

@@ -13,6 +13,7 @@ from darkfringe.campaign.run import Run
 from darkfringe.campaign.source import Source
 from darkfringe.config.campaign import Case, load_campaign
 from darkfringe.config.model import suggestion
+from darkfringe.config.scenario import has_constant_signal
 from darkfringe.errors import DarkfringeError
 from darkfringe.formats.nifits_content import Nifits
 from darkfringe.formats.nifits_writer import write_nifits
@@ -43,6 +44,8 @@ def export(
         notices.append("the cubes hold kernels only and came from a GPU, so NI_IOUT is left empty")
     if optics.field.taper is None:
         notices.append("NIFITS has no hard-edged field of view; the file has no taper at all")
+    if has_constant_signal(case.scenario):
+        notices.append("the kernels hold a constant that the file's model and covariance omit")
     if len(optics.instants) > 1:
         notices.append("NIFITS has one array position per frame, so its model omits the substeps")
 

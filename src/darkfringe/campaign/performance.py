@@ -40,9 +40,10 @@ class Performance:
 
     @cached_property
     def degrees(self) -> int:
-        """Kernels × channels × frames."""
+        """Kernels × channels × frames, less the means if they are removed."""
         kernels = len(self.case.scenario.instrument.matrices()[1])
-        return kernels * self.records["wavelength"].size * self.records["time"].size
+        frames = self.records["time"].size - self.analysis.centres(self.case.scenario)
+        return kernels * self.records["wavelength"].size * frames
 
     @property
     def fluxes(self) -> int:
@@ -123,6 +124,7 @@ class Performance:
             row |= {f"{test}_{name}": value for name, value in self._test_columns(test).items()}
         row |= self._estimated_model_columns() | self._search_columns() | self._spectrum_columns()
         notes = {
+            "means over time are removed": self.analysis.centres(self.case.scenario),
             "no planet, so no Neyman-Pearson test": not self.case.scenario.scene.active_planets,
             "the energy detector is undefined with covariance: self": self.analysis.covariance
             == "self",
@@ -169,7 +171,8 @@ class Performance:
         if "flux" in records:
             pulls = (records["flux"] - records["true_flux"]) / records["sigma"]
             pulls = pulls[np.isfinite(pulls)]
-            ratio = float(records["sigma"][:, 0].mean() / records["ideal_sigma"][0, 0])
+            ratios = records["sigma"].mean(axis=0) / records["ideal_sigma"][0]
+            ratio = float(ratios[np.isfinite(ratios).argmax()])
         status = records.get("fit_status", _NONE)
         if (good := status == FIT_STATUS.index("ok")).any():
             offsets = (records["fit_position"] - records["true_position"]).reshape(len(good), -1)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 
+from darkfringe.analysis.covariance import pooled_covariance, pooled_sums
 from darkfringe.analysis.pipeline import Pipeline, Record
 from darkfringe.arrays import Array
 from darkfringe.campaign import parts
@@ -15,10 +16,7 @@ from darkfringe.errors import DarkfringeError
 
 def pool_block(reduction: Reduction, block: range, path: Path) -> None:
     """Sum the products of a block's calibration frames."""
-    products, frames = 0.0, 0
-    for data in _data(reduction, "calibration", block):
-        products, frames = products + data @ data.T, frames + data.shape[1]
-    parts.save(path, {"products": products, "frames": frames})
+    parts.save(path, pooled_sums(_data(reduction, "calibration", block)))
 
 
 def reduce_block(steps: list[Step], block: range) -> None:
@@ -42,7 +40,7 @@ def reduce_block(steps: list[Step], block: range) -> None:
                 raise type(error)(f"{where}, realisation {index}: {error}") from None
     for step, found in zip(steps, records, strict=True):
         if block.start == 0:
-            found[0] |= truth_of(reduction.source)
+            found[0] |= truth_of(reduction.source, step.centred)
         parts.save(parts.part_path(step.folder, block), parts.stack(found))
 
 
@@ -50,10 +48,11 @@ def reduce_block(steps: list[Step], block: range) -> None:
 def _pipeline(step: Step) -> Pipeline:
     reduction, analysis, pool = step.reduction, step.analysis, None
     if count := reduction.pool_size(analysis):
-        total = parts.load(reduction.pool_path(count))
-        pool = total["products"] / total["frames"], int(total["frames"])
+        pool = pooled_covariance(parts.load(reduction.pool_path(count)), step.centred)
     radius = map_radius_of(reduction.source, analysis)
-    return Pipeline(analysis, reduction.quota(analysis), target_of(reduction.source), radius, pool)
+    return Pipeline(
+        analysis, reduction.quota(analysis), target_of(reduction.source, step.centred), radius, pool
+    )
 
 
 def _data(reduction: Reduction, variable: str, block: range) -> Iterator[Array]:

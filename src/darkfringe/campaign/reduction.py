@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from darkfringe.analysis.quota import Quota
 from darkfringe.campaign import budget, keys, parts
 from darkfringe.campaign.progress import log
@@ -112,9 +110,14 @@ class Step:
         """Its settings."""
         return self.reduction.source.case.analyses[self.name]
 
+    @property
+    def centred(self) -> bool:
+        """Whether it removes the means over time."""
+        return self.analysis.centres(self.reduction.source.case.scenario)
+
 
 def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
-    """Sum y·yᵀ over calibration frames. No mean is removed, since none is from the data."""
+    """Sum the calibration realisations' products, in a fixed order."""
     tasks: dict[Path, Task] = {}
     totals: dict[Path, list[Path]] = {}
     for reduction in reductions:
@@ -127,7 +130,7 @@ def _pool(reductions: list[Reduction], workers: Workers, label: str) -> None:
                     tasks[path] = Task("reducer.pool_block", (reduction, block, path), len(block))
     workers.run(f"{label}, pooling", list(tasks.values()))
     for total, paths in totals.items():
-        products, frames = np.zeros(()), 0
-        for piece in map(parts.load, paths):
-            products, frames = products + piece["products"], frames + int(piece["frames"])
-        parts.save(total, {"products": products, "frames": frames})
+        sums = parts.load(paths[0])
+        for piece in map(parts.load, paths[1:]):
+            sums = {name: values + piece[name] for name, values in sums.items()}
+        parts.save(total, sums)

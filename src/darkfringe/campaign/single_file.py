@@ -79,13 +79,17 @@ def analyse_file(
         estimator = SpectrumEstimator(Basis(template.response(start)[None]), whitener)
         position, flux, covariance = start, estimator.fit(data)[0], estimator.covariance
         errors = np.full(2, np.nan)
-    energy, theory = float(np.sum(whitener.whiten(data) ** 2)), Theory("ed", data.size, 0.0)
+    energy = float(np.sum(whitener.whiten(data) ** 2))
+    # The scatter of an estimated covariance widens the law, as fewer degrees of freedom would.
+    widening = 1 + data.shape[1] / (file.covariance_frames or math.inf)
+    theory = Theory("ed", round(data.size / widening), 0.0)
+    scaled = np.array(energy * theory.degrees / data.size)
     summary = {
         "file": path.name,
         "ed": energy,
         "ed_degrees_of_freedom": data.size,
-        "ed_z": float(theory.standardise(np.array(energy))),
-        "ed_p_value": float(theory.law(False).sf(energy)),
+        "ed_z": float(theory.standardise(scaled)),
+        "ed_p_value": float(theory.law(False).sf(scaled)),
         "peak": peak,
         "peak_p_value": float((1 + np.sum(noise_peaks >= peak)) / (1 + draws)),
         "peak_noise_draws": draws,

@@ -1,5 +1,6 @@
 """What an analysis is told of a simulated scenario."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,13 +14,14 @@ from darkfringe.errors import SingularCovarianceError
 from darkfringe.instrument.template import Template
 
 
-@lru_cache(maxsize=1)
-def target_of(source: Source) -> Target:
+@lru_cache(maxsize=2)
+def target_of(source: Source, centred: bool) -> Target:
     """The template and the true planets."""
     engine = source.engine()
     planets = list(engine.planets.values())
     noise = engine.photon_covariance(list(engine.planets))
-    return Target(Template.of(engine.optics), planets, source.case.scenario.scene.distance, noise)
+    template = replace(Template.of(engine.optics), centred=centred)
+    return Target(template, planets, source.case.scenario.scene.distance, noise)
 
 
 def map_radius_of(source: Source, analysis: Analysis) -> float:
@@ -30,15 +32,15 @@ def map_radius_of(source: Source, analysis: Analysis) -> float:
     radii = [1.5 * float(np.linalg.norm(planet.position)) for planet in engine.planets.values()]
     if scene.star and (zone := scene.star.habitable_zone()):
         radii.append(zone[1] / scene.star.distance)
-    fringe = target_of(source).template.finest_fringe
+    fringe = engine.optics.wavelength[0] / engine.optics.baseline_lengths.max()
     visible = engine.optics.field.radius(engine.optics.wavelength[-1], floor=0.01)
     return max(min(max(radii, default=12 * fringe), visible), 4 * fringe)
 
 
-@lru_cache(maxsize=1)
-def truth_of(source: Source) -> Record:
+@lru_cache(maxsize=2)
+def truth_of(source: Source, centred: bool) -> Record:
     """What the stores need beside the records, so that no other process has to prepare it."""
-    engine, target = source.engine(), target_of(source)
+    engine, target = source.engine(), target_of(source, centred)
     truth: Record = {"wavelength": engine.optics.wavelength, "time": engine.optics.time}
     truth["edges"] = engine.optics.edges
     truth["true_position"] = np.reshape([planet.position for planet in target.planets], (-1, 2))

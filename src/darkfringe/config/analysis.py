@@ -6,6 +6,7 @@ from pydantic import field_validator, model_validator
 
 from darkfringe.config import quantities as q
 from darkfringe.config.model import MAPPING, VALUE, KeyProblem, Model, by_shape, key
+from darkfringe.config.scenario import Scenario, calibration_of, has_constant_signal
 
 # A quantile with fewer values beyond it has a relative error above 30 %.
 MIN_EXCEEDANCES = 10
@@ -62,6 +63,11 @@ class Analysis(Model):
     rank: q.CountOrZero | None = key("Modes of `low_rank`; by default those above the noise.", None)
     hartlap: bool = key("Remove the bias of the inverse sample covariance.", False)
     pool: q.Count | None = key("Calibration realisations in `pooled`; by default all.", None)
+    subtract_mean: bool | None = key(
+        "Remove each channel's mean over time from data and templates. By default only where the "
+        "kernels hold a constant: with static offsets, or if they do not cancel the star.",
+        None,
+    )
     threshold: Literal["theory", "empirical"] = key("Where thresholds come from.", "theory")
     threshold_realisations: q.Count | None = key(
         "The first so many set an empirical threshold, by default half. Rates use the rest.", None
@@ -90,6 +96,12 @@ class Analysis(Model):
         if self.hartlap and (self.estimator, self.covariance) != ("sample", "calibration"):
             raise KeyProblem("hartlap", "corrects a calibration's sample covariance only")
         return self
+
+    def centres(self, scenario: Scenario) -> bool:
+        """Whether means over time are removed."""
+        if self.subtract_mean is not None:
+            return self.subtract_mean
+        return has_constant_signal(scenario) or has_constant_signal(calibration_of(scenario))
 
     def set_aside(self, realisations: int) -> int:
         """How many realisations set the thresholds, and so report no rates."""

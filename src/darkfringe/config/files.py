@@ -95,8 +95,15 @@ def by_wavelength(wavelength: u.Quantity, values: Array) -> Curve:
 def to_photon_flux(flux: u.Quantity, wavelength: u.Quantity) -> tuple[Array, bool]:
     """Convert to ph/s/m²/µm, and say whether the result is still per steradian."""
     per_photon = wavelength / (constants.h * constants.c) * u.ph
+    densities = [1, constants.c / wavelength**2]
+    # W/µm has the dimensions of W/m²/cm⁻¹, but is a flux whose area was forgotten.
+    lengths = {
+        b: n for b, n in zip(flux.unit.bases, flux.unit.powers, strict=True) if b.is_equivalent(u.m)
+    }
+    if -2 in lengths.values() or lengths == {u.cm: -1}:
+        densities.append(1 / wavelength**2)
     for carrier in (1, u.ph, per_photon):
-        for per_wavelength in (1, constants.c / wavelength**2, 1 / wavelength**2):
+        for per_wavelength in densities:
             converted = flux * carrier * per_wavelength
             for solid_angle in (u.one, u.sr):
                 if converted.unit.is_equivalent(PHOTON_FLUX / solid_angle):

@@ -220,6 +220,15 @@ def calibration_of(scenario: Scenario) -> Scenario:
     return scenario._calibration or scenario
 
 
+def has_constant_signal(scenario: Scenario) -> bool:
+    """Whether the symmetric sources or the dark current leave a mean in the kernels."""
+    matrix, kernels = scenario.instrument.matrices()
+    response = np.einsum("kj,ja,jb->kab", kernels, matrix, matrix.conj()).real
+    dark = scenario.instrument.dark_current * kernels.sum(axis=1)
+    offsets = any(np.any(kind.offset) for kind in scenario.perturbations.given().values())
+    return bool(offsets or np.abs(response).max() > 1e-12 or dark.any())
+
+
 def zodi_pointing(scenario: Scenario) -> tuple[float, float] | None:
     """Relative ecliptic longitude and latitude in rad, or None without a local zodi."""
     return scenario._pointing

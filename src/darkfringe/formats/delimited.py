@@ -13,7 +13,7 @@ from darkfringe.formats.units import parse_unit
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
-_SPOILT_NUMBER = re.compile(r"\W*(\d.*|n/?a|null|none)?", re.IGNORECASE)
+_SPOILT_NUMBER = re.compile(r"\W*(.*\d.*|n/?a|null|none)?", re.IGNORECASE)
 _COMMENT = ("#", "%", "!", "//")
 _SNIFFED_LINES = 2000
 # A comma comes last: beside any other separator it is a decimal comma.

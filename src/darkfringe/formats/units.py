@@ -8,7 +8,7 @@ from astropy import units as u
 
 PHOTON_FLUX = u.ph / u.s / u.m**2 / u.um
 _SPELLINGS = {
-    "um": "microns micrometer micrometers micrometre micrometres mum UM MICRON MICRONS Micron Microns",
+    "um": "microns micrometer micrometers micrometre micrometres UM MICRON Micron Microns",
     "nm": "nanometers nanometre nanometres",
     "m": "meters metre metres",
     "AA": "angstroms Angstroms Å",

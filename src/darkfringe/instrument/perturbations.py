@@ -83,7 +83,11 @@ class PerturbationModel:
         self._product_width: Array | None = None
         if self._averaged and shapes:
             self.unresolved_variance = np.maximum(1 - shares.sum(axis=-1), 0) * self.rms**2
-            self._product_width = self._product_widths(shapes)
+            nodes = [
+                np.array([self._low]),
+                *(one.psd.curve.x for one in settings.given().values() if one.psd),
+            ]
+            self._product_width = self._product_widths(shapes, np.unique(np.hstack(nodes)))
         self._rows = np.array([AMPLITUDE, POLARIZATION] + [PISTON] * self._band_count)
         # An inverse real FFT counts each line twice, but for those at 0 and at Nyquist.
         single = (self.frequency == 0) | (2 * np.arange(len(self.frequency)) == self._length)
@@ -123,12 +127,14 @@ class PerturbationModel:
             lines *= total / lines.sum()
         return lambda frequency: below(frequency) / total, lines / total, math.sqrt(total)
 
-    def _product_widths(self, shapes: dict[tuple[int, int], power_spectra.Cumulative]) -> Array:
+    def _product_widths(
+        self, shapes: dict[tuple[int, int], power_spectra.Cumulative], nodes: Array
+    ) -> Array:
         """The standard deviations (kind, input, kind, input) of the products within a frame."""
         present = np.ravel_multi_index(tuple(np.array(list(shapes)).T), self.rms.shape)
         variances = np.zeros((self.rms.size, self.rms.size))
         variances[np.ix_(present, present)] = power_spectra.product_variances(
-            list(shapes.values()), self._frame_time, self._high
+            list(shapes.values()), self._frame_time, self._high, nodes
         )
         widths = np.sqrt(variances) * np.outer(self.rms, self.rms)
         return widths.reshape(self.rms.shape * 2)

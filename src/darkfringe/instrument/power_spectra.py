@@ -58,16 +58,22 @@ def line_variances(below: Cumulative, length: int, frame_time: float, averaged: 
     return np.maximum(variances, 0)
 
 
-def product_variances(spectra: list[Cumulative], frame_time: float, high: float) -> Array:
+def product_variances(
+    spectra: list[Cumulative], frame_time: float, high: float, nodes: Array
+) -> Array:
     """The variance of a frame's mean of x′y′, for every two independent series.
 
-    x′ is x less its mean over the frame. For x′x′ the variance is twice the diagonal.
+    x′ is x less its mean over the frame. For x′x′ the variance is twice the diagonal. `nodes`
+    are frequencies at which a spectrum may change abruptly.
     """
     near = np.r_[0, np.geomspace(1e-4, 0.1, 30), np.arange(0.15, _NEAR_CYCLES + 0.01, 0.05)]
     # Cells at least one cycle wide, so that each is independent of its neighbours.
-    far = [near[-1]]
-    while far[-1] < high * frame_time:
-        far.append(far[-1] + max(1, 0.01 * far[-1]))
+    far, top = [near[-1]], max(high * frame_time, near[-1]) + 1
+    between = np.interp(np.arange(0, len(nodes), 0.125), np.arange(len(nodes)), nodes * frame_time)
+    for edge in np.union1d(np.geomspace(near[-1], top, 2000), between[between < top]):
+        if edge >= far[-1] + 1:
+            far.append(edge)
+    far.append(top + 1)
     near_power, far_power = (
         np.array([np.diff(below(np.array(edges) / frame_time)) for below in spectra])
         for edges in (near, far)

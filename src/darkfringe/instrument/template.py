@@ -22,6 +22,7 @@ class Template:
     weights : (kernel, baseline, channel, 1 or frame), complex.
     constant : (kernel, channel, 1 or frame).
     pointing : (1 or channel, 1 or frame, 2), the centre of the field of view in rad.
+    centred : whether each row's mean over time is removed, as it then is from the data.
     """
 
     wavelength: Array
@@ -30,6 +31,7 @@ class Template:
     constant: Array
     field: FieldOfView
     pointing: Array
+    centred: bool = False
 
     @classmethod
     def of(cls, optics: Optics) -> "Template":
@@ -99,7 +101,11 @@ class Template:
                 terms[1 + axis] += (
                     2 * self.field.curvature(wavelength) * offset[..., axis] * terms[0]
                 )
-        return terms
+        return self.centre(terms)
+
+    def centre(self, values: Array) -> Array:
+        """Treat (..., frame) values as the template is treated."""
+        return values - values.mean(axis=-1, keepdims=True) if self.centred else values
 
     def rigid_angles(self) -> Array | None:
         """The angles (substep, frame) by which the first pattern turns, if that is all it does."""
