@@ -132,7 +132,7 @@ def _headings(preamble: list[str], separator: str, row: list[str]) -> list[str]:
     fitting = []
     for line in reversed(preamble[-3:]):
         line = line.lstrip("#%!/ ")
-        if not line.strip("-=_ \t|+"):
+        if not line.strip("-=_ \t|+,;"):
             continue
         if separator == " " and '"' not in line:
             cells = re.findall(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?|[\[(][^\])]*[\])]", line)
