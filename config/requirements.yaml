@@ -30,9 +30,10 @@ scenarios:
   to_10khz:
     perturbations: {max_frequency: 10 kHz}
 
+# A well-known covariance, so that the limits are the instrument's and not the calibration's.
 analyses:
-  unwhitened: {whitening: diagonal, fits: 0}
-  whitened: {whitening: zca, fits: 0}
+  unwhitened: {whitening: diagonal, covariance: pooled, pool: 30, fits: 0}
+  whitened: {whitening: zca, covariance: pooled, pool: 30, fits: 0}
 
 sweeps:
   stability:

@@ -15,7 +15,7 @@ from darkfringe.campaign.performance import Performance
 from darkfringe.campaign.source import Source
 from darkfringe.campaign.truth import map_radius_of, target_of, truth_of
 from darkfringe.config.analysis import Analysis
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 from darkfringe.config.merging import merge, nest
 
 ROOT = Path(__file__).parents[1]
@@ -77,7 +77,7 @@ def write_campaign(folder, *changes, file="campaign.yaml", **top):
 def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.00135):
     """Each analysis's performance, computed in this process."""
     settings = {name: Analysis(**{"fits": 0, "bootstrap": 0} | a) for name, a in analyses.items()}
-    case = Case("test", seed, one, count, False, settings)
+    case = Case("test", seed, one, count, False, settings, probability)
     source = Source.of(case, "cpu")
 
     def rows(variable, stop):
@@ -103,4 +103,4 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
             )
     for name, found in records.items():
         found[0] |= truth_of(source, settings[name].centres(one))
-    return {n: Performance(case, n, parts.stack(r), probability) for n, r in records.items()}
+    return {n: Performance(case, n, parts.stack(r)) for n, r in records.items()}

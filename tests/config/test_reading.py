@@ -155,3 +155,12 @@ def test_the_conda_environment_is_in_step():
     gpu = [name.replace("-cuda12x", "") for name in project["optional-dependencies"]["gpu"]]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert conda == [f"python{project['requires-python']}", "pip", *project["dependencies"], *gpu]
+
+
+def test_a_sweep_can_vary_the_seed_and_an_analysis(tmp_path):
+    vary = {"seed": [1, 2], "analyses.whitened.covariance": ["pooled", "self"]}
+    campaign = load_campaign(write_campaign(tmp_path, sweeps={"s": {"vary": vary}}))
+    points = [
+        (case.seed, case.analyses["whitened"].covariance) for case in campaign.sweep_cases("s")
+    ]
+    assert points == [(1, "pooled"), (1, "self"), (2, "pooled"), (2, "self")]

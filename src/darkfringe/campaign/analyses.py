@@ -23,8 +23,7 @@ def analyse(run: Run, scenario: str, workers: Workers) -> None:
         begun = next((one.source.backend for one in options if one.root.exists()), None)
         reduction = Reduction(Source.of(case, workers.backend(cache, begun)), cache)
     reduce([reduction], workers, scenario)
-    probability = run.campaign.settings.false_alarm_probability
-    writing = [(run.folder, reduction, name, probability) for name in case.analyses]
+    writing = [(run.folder, reduction, name) for name in case.analyses]
     workers.run(f"{scenario}, writing", [Task("result_writer.write", one) for one in writing])
     in_use = {reduction.root, reduction.root / "pool", *map(reduction.folder, case.analyses)}
     for folder in {*cache.iterdir(), *reduction.root.iterdir()} - in_use:

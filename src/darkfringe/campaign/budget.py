@@ -11,7 +11,8 @@ import psutil
 
 from darkfringe.campaign import layout
 from darkfringe.config import studies
-from darkfringe.config.campaign import Campaign, Case
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
 from darkfringe.config.scenario import calibration_of
 from darkfringe.errors import DarkfringeError
 

@@ -10,7 +10,7 @@ from darkfringe.campaign import budget, keys, layout, stores
 from darkfringe.campaign.progress import log
 from darkfringe.campaign.source import Source
 from darkfringe.campaign.workers import Task, Workers
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 
 _BATCH_CELLS = 3_000_000
 

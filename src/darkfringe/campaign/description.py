@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from darkfringe.campaign import budget
-from darkfringe.config.campaign import Campaign, Case
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
 from darkfringe.config.scenario import zodi_pointing
 from darkfringe.config.scene import AU
 from darkfringe.instrument.optics import Optics

@@ -11,7 +11,8 @@ from darkfringe.campaign import keys, layout, stores
 from darkfringe.campaign.chunks import CubeReader
 from darkfringe.campaign.run import Run
 from darkfringe.campaign.source import Source
-from darkfringe.config.campaign import Case, load_campaign
+from darkfringe.config.campaign import load_campaign
+from darkfringe.config.case import Case
 from darkfringe.config.model import suggestion
 from darkfringe.config.scenario import has_constant_signal
 from darkfringe.errors import DarkfringeError

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from darkfringe.campaign import keys, layout
-from darkfringe.config.campaign import Campaign, Case
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
 from darkfringe.config.scenario import Scenario
 
 

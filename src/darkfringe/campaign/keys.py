@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 import darkfringe
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 
 _SIMULATION_CODE = ("config", "formats", "instrument", "sky", "simulation")
 ANALYSIS_CODE = (*_SIMULATION_CODE, "analysis", "campaign")
@@ -54,6 +54,7 @@ def case_key(case: Case) -> str:
         simulation_key(case),
         case.realisations,
         case.store_cubes,
+        case.false_alarm_probability,
         settings,
     )
 

@@ -13,7 +13,7 @@ from darkfringe.analysis.pipeline import FIT_STATUS
 from darkfringe.arrays import Array
 from darkfringe.campaign.parts import Records
 from darkfringe.config.analysis import Analysis
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 
 Row = dict[str, Any]
 _NONE = np.empty(0)
@@ -21,12 +21,16 @@ _NONE = np.empty(0)
 
 @dataclass(frozen=True)
 class Performance:
-    """`probability` is the false-alarm probability that thresholds aim at."""
+    """The records of the analysis `name` of a case."""
 
     case: Case
     name: str
     records: Records
-    probability: float
+
+    @property
+    def probability(self) -> float:
+        """The false-alarm probability that thresholds aim at."""
+        return self.case.false_alarm_probability
 
     @property
     def analysis(self) -> Analysis:

@@ -13,7 +13,7 @@ from darkfringe.campaign import budget, keys, layout, service
 from darkfringe.campaign.figure_plan import planned_figures
 from darkfringe.campaign.run import Run
 from darkfringe.config import studies
-from darkfringe.config.campaign import Campaign, Case, load_campaign
+from darkfringe.config.campaign import Campaign, load_campaign
 from darkfringe.errors import DarkfringeError
 
 # Tells the Snakefile which campaign `darkfringe run` wants, and tells the copies of Snakemake that
@@ -80,7 +80,7 @@ class Plan:
 
     def analysis_key(self, scenario: str) -> str:
         """Changes when any of a scenario's analyses would."""
-        return self._key([self.campaign.cases[scenario]])
+        return keys.case_key(self.campaign.cases[scenario])
 
     def study_key(self, wildcards: Any) -> str:
         """Changes when a sweep, tolerance or sensitivity curve would."""
@@ -92,7 +92,7 @@ class Plan:
             cases = [campaign.tolerance_case(name, end) for end in (0, 1)]
         else:
             cases = [campaign.sensitivity_case(name, s) for s in studies.listed(study.separations)]
-        return keys.digest(self._key(cases), study)
+        return keys.digest([keys.case_key(case) for case in cases], study)
 
     @property
     def figures_key(self) -> str:
@@ -163,7 +163,3 @@ class Plan:
     def minutes(self, wildcards: Any, threads: int) -> int:
         """A job's time limit: thrice the whole campaign's estimate. A job that is cut resumes."""
         return 15 + math.ceil(3 * budget.expected_seconds(self.campaign, threads) / 60)
-
-    def _key(self, cases: list[Case]) -> str:
-        probability = self.campaign.settings.false_alarm_probability
-        return keys.digest([keys.case_key(case) for case in cases], probability)

@@ -13,7 +13,7 @@ from darkfringe.campaign.run import Run
 from darkfringe.campaign.source import Source
 from darkfringe.campaign.tables import write_table
 from darkfringe.campaign.workers import Workers
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 
 
 class Points:
@@ -30,7 +30,7 @@ class Points:
         return f"{self._section}/{self._name}.cubes/{keys.simulation_key(case)}.zarr"
 
     def evaluate(
-        self, cases: list[Case], spectra: float = POINT_SPECTRA, probability: float | None = None
+        self, cases: list[Case], spectra: float = POINT_SPECTRA
     ) -> Iterator[dict[str, Performance]]:
         """For each case, the performance of each analysis."""
         settings, label = self._run.campaign.settings, f"{self._section}.{self._name}"
@@ -42,21 +42,18 @@ class Points:
             for case, path in zip(cases, paths, strict=True)
         ]
         reduce(reductions, self._workers, label)
-        chosen = probability or settings.false_alarm_probability
         return (
-            {name: Performance(case, name, one.records(name), chosen) for name in case.analyses}
+            {name: Performance(case, name, one.records(name)) for name in case.analyses}
             for case, one in zip(cases, reductions, strict=True)
         )
 
     def save(self, case: Case, rows: list[dict[str, Any]], dataset: xr.Dataset) -> None:
         """Write the table and the store; `case` is the first point, for the record."""
-        settings = self._run.campaign.settings
         dataset.attrs |= stores.provenance(
             case,
             self._backend,
             study=self.settings,
             analyses=case.analyses,
-            false_alarm_probability=settings.false_alarm_probability,
         )
         if self._section == "tolerances":
             dataset.attrs["results"] = json.dumps(rows)

@@ -9,7 +9,7 @@ import xarray as xr
 from darkfringe.arrays import Array
 from darkfringe.campaign import layout, stores
 from darkfringe.campaign.spectra_store import FLUX_UNIT, labels
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 from darkfringe.config.perturbations import KINDS, Perturbations
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics

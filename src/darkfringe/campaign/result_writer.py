@@ -13,10 +13,10 @@ from darkfringe.campaign.statistics_store import statistics_dataset
 from darkfringe.formats.retrieval import WRITERS, ExtractedSpectrum
 
 
-def write(folder: Path, reduction: Reduction, name: str, probability: float) -> None:
-    """`probability` is the false-alarm probability that thresholds aim at."""
+def write(folder: Path, reduction: Reduction, name: str) -> None:
+    """The thresholds are applied here, so a change of them reduces nothing again."""
     case, records = reduction.source.case, reduction.records(name)
-    performance = Performance(case, name, records, probability)
+    performance = Performance(case, name, records)
     planets = list(case.scenario.scene.active_planets)
     datasets = {
         "statistics": statistics_dataset(performance),
@@ -31,7 +31,6 @@ def write(folder: Path, reduction: Reduction, name: str, probability: float) -> 
         case,
         reduction.source.backend,
         analysis=case.analyses[name],
-        false_alarm_probability=probability,
     )
     for kind, dataset in datasets.items():
         path = folder / layout.result(case.stream, name, kind)

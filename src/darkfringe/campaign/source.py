@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from darkfringe.arrays import Array
 from darkfringe.campaign import keys
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 from darkfringe.config.scenario import calibration_of
 from darkfringe.simulation.streams import Stream
 

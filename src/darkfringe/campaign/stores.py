@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from darkfringe.campaign import layout
-from darkfringe.config.campaign import Case
+from darkfringe.config.case import Case
 from darkfringe.errors import StoreError
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def provenance(case: Case, backend: str, **settings: Any) -> dict[str, Any]:
         "name": case.stream,
         "realisations": case.realisations,
         "nulling_baseline_m": case.scenario.nulling_baseline,
+        "false_alarm_probability": case.false_alarm_probability,
         "scenario": case.scenario,
         **settings,
     }

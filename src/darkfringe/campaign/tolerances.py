@@ -40,7 +40,7 @@ def perform(run: Run, name: str, workers: Workers) -> None:
                 case = run.campaign.tolerance_case(name, fraction)
                 case = replace(case, analyses={analysis: case.analyses[analysis]})
                 spectra = math.inf if goal.uncertainty_ratio else 0
-                [found] = points.evaluate([case], spectra, goal.false_alarm_probability)
+                [found] = points.evaluate([case], spectra)
                 tried[analysis][fraction] = _judge(goal, found[analysis])
             return tried[analysis][fraction][0]
 
@@ -53,7 +53,7 @@ def perform(run: Run, name: str, workers: Workers) -> None:
                 "scenario": first.stream,
                 "analysis": analysis,
                 "key": " ".join(study.keys),
-                "goal": _describe(goal, run.campaign.settings.false_alarm_probability),
+                "goal": _describe(goal, first.false_alarm_probability),
                 "find": study.direction,
                 "status": crossing.status,
                 "value": value,
@@ -85,11 +85,11 @@ def _judge(goal: Goal, performance: Performance) -> tuple[rates.Estimate, rates.
     return rates.Estimate(surplus, error), rates.Rate(value, value - reach, value + reach)
 
 
-def _describe(goal: Goal, default_probability: float) -> str:
+def _describe(goal: Goal, probability: float) -> str:
     if goal.detection_probability is not None:
         return (
             f"{goal.test} detection probability >= {goal.detection_probability:g} at a "
-            f"false-alarm probability of {goal.false_alarm_probability or default_probability:g}"
+            f"false-alarm probability of {probability:g}"
         )
     if goal.snr is not None:
         return f"achieved signal-to-noise >= {goal.snr:g}"

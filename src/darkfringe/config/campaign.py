@@ -1,35 +1,24 @@
 """A whole configuration file, with every scenario merged and validated."""
 
-import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from darkfringe.config import studies
-from darkfringe.config.analysis import MIN_EXCEEDANCES, Analysis
+from darkfringe.config.case import Case, check_analysis
 from darkfringe.config.merging import merge, nest
 from darkfringe.config.messages import explain, refusal
 from darkfringe.config.model import KeyProblem, Location, suggestion
 from darkfringe.config.notices import notices
-from darkfringe.config.scenario import Scenario, calibration_of
-from darkfringe.config.settings import EXECUTION_KEYS, Settings
+from darkfringe.config.scenario import Scenario
+from darkfringe.config.settings import EXECUTION_KEYS, PAPER_ANALYSES, Settings
 from darkfringe.config.yaml_file import Document, read_yaml
 
-
-@dataclass(frozen=True)
-class Case:
-    """A scenario with all that decides its numbers. `stream` names its random streams."""
-
-    stream: str
-    seed: int
-    scenario: Scenario
-    realisations: int
-    store_cubes: bool
-    analyses: dict[str, Analysis]
+# Beside a scenario's keys, a study may vary these.
+_VARIABLE_SETTINGS = ("seed", "false_alarm_probability", "analyses")
 
 
 def load_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> "Campaign":
@@ -58,7 +47,8 @@ class Campaign:
         except ValidationError as error:
             raise explain(error, document) from None
         self.name = self.settings.name or re.sub(r"[^\w+-]", "_", document.path.stem)
-        self.cases = {name: self._case(name, {}) for name in self.settings.scenarios}
+        self.cases = {name: self._named_case(name) for name in self.settings.scenarios}
+        self._sweep_cases: dict[str, list[Case]] = {}
 
     def notices(self) -> list[str]:
         """Warnings, each once, with the scenarios and sweeps that it concerns."""
@@ -80,15 +70,19 @@ class Campaign:
     def sweep_cases(self, name: str) -> list[Case]:
         """One case for each point."""
         sweep = self.settings.sweeps[name]
-        return [
-            self._variant(("sweeps", name, "vary"), sweep, point, sweep.store_cubes)
-            for point in sweep.points()
-        ]
+        if name not in self._sweep_cases:
+            self._sweep_cases[name] = [
+                self._variant(("sweeps", name, "vary"), sweep, point, sweep.store_cubes)
+                for point in sweep.points()
+            ]
+        return self._sweep_cases[name]
 
     def tolerance_case(self, name: str, fraction: float) -> Case:
         """The case a fraction of the way along a tolerance's range."""
         study = self.settings.tolerances[name]
         values = dict.fromkeys(study.keys, study.span.text_at(fraction))
+        if study.goal.false_alarm_probability:
+            values["false_alarm_probability"] = repr(study.goal.false_alarm_probability)
         case = self._variant(("tolerances", name, "vary"), study, values)
         where, goal = ("tolerances", name, "goal"), study.goal
         edges = case.scenario.instrument.channels.boundaries()
@@ -99,7 +93,6 @@ class Campaign:
             raise self._refuse((*where, "band"), "holds no channel; give [shortest, longest]")
         if goal.test == "ed" and any(a.covariance == "self" for a in case.analyses.values()):
             raise self._refuse((*where, "test"), "is undefined with 'covariance: self'; use np")
-        self._check_analyses(case, goal.false_alarm_probability)
         return case
 
     def sensitivity_case(self, name: str, separation: Any, radius: float | None = None) -> Case:
@@ -126,30 +119,45 @@ class Campaign:
     def _variant(
         self, where: Location, study: studies.Study, values: dict[str, Any], store: bool = False
     ) -> Case:
-        changes: list[dict[str, Any]] = [{"store_cubes": store}]
+        """A study's scenario with `values` at their dotted keys."""
+        name, settings = self._scenario_of(study), self.settings
+        mapping = merge(self._mapping(name), {"store_cubes": store})
+        written = {"analyses": PAPER_ANALYSES} | self.document.content
         if study.realisations:
-            changes.append({"realisations": study.realisations})
-        changes += [nest(path, value) for path, value in values.items()]
-        return self._case(self._scenario_of(study), changes, where, study.analyses)
+            mapping["realisations"] = study.realisations
+        try:
+            for path, value in values.items():
+                if path.partition(".")[0] in _VARIABLE_SETTINGS:
+                    written = merge(written, nest(path, value))
+                    settings = Settings.model_validate(written)
+                else:
+                    mapping = merge(mapping, nest(path, value))
+            if settings.analyses.keys() != self.settings.analyses.keys():
+                raise self._refuse(
+                    where, f"no such analysis; {suggestion('', self.settings.analyses)}"
+                )
+            return self._case(name, mapping, settings, study.analyses)
+        except ValidationError as error:
+            raise explain(error, self.document, lambda keys: (*where, *keys)) from None
+
+    def _mapping(self, name: str) -> dict[str, Any]:
+        return merge(self.settings.base, self.settings.scenarios[name])
+
+    def _named_case(self, name: str) -> Case:
+        try:
+            return self._case(name, self._mapping(name), self.settings)
+        except ValidationError as error:
+            raise explain(error, self.document, lambda keys: self._written_at(name, keys)) from None
 
     def _case(
         self,
         name: str,
-        changes: Any,
-        origin: Location = (),
+        mapping: dict[str, Any],
+        settings: Settings,
         only: tuple[str, ...] | None = None,
     ) -> Case:
-        settings = self.settings
-        mapping = merge(settings.base, settings.scenarios[name])
-        for change in changes:
-            mapping = merge(mapping, change)
-        try:
-            folder = self.document.path.absolute().parent
-            scenario = Scenario.model_validate(mapping, context={"folder": folder})
-        except ValidationError as error:
-            if origin:
-                raise explain(error, self.document, lambda keys: (*origin, *keys)) from None
-            raise explain(error, self.document, lambda keys: self._written_at(name, keys)) from None
+        folder = self.document.path.absolute().parent
+        scenario = Scenario.model_validate(mapping, context={"folder": folder})
         applicable = [n for n, a in settings.analyses.items() if name in (a.scenarios or [name])]
         case = Case(
             name,
@@ -158,10 +166,16 @@ class Campaign:
             scenario.realisations or settings.realisations,
             settings.store_cubes if scenario.store_cubes is None else scenario.store_cubes,
             {analysis: settings.analyses[analysis] for analysis in only or applicable},
+            settings.false_alarm_probability,
         )
         if not case.analyses:
             raise self._refuse(("scenarios", name), "no analysis applies to it; list it in one")
-        self._check_analyses(case)
+        for label, analysis in case.analyses.items():
+            try:
+                check_analysis(case, analysis)
+            except KeyProblem as problem:
+                where = ("analyses", label, *problem.keys)
+                raise self._refuse(where, f"{problem} (scenario {name})") from None
         return case
 
     def _written_at(self, name: str, keys: Location) -> Location:
@@ -179,55 +193,5 @@ class Campaign:
             return ("scenarios", name, *keys)
         return ("base", *keys)
 
-    def _check_analyses(self, case: Case, probability: float | None = None) -> None:
-        for name, analysis in case.analyses.items():
-            try:
-                _check_sample_sizes(
-                    case, analysis, probability or self.settings.false_alarm_probability
-                )
-                if analysis.map.radius and analysis.map.radius.unit == "m":
-                    case.scenario.scene.required("map.radius needs its distance", "star")
-            except KeyProblem as problem:
-                where = ("analyses", name, *problem.keys)
-                raise self._refuse(where, f"{problem} (scenario {case.stream})") from None
-
     def _refuse(self, where: Location, cause: str) -> Exception:
         return refusal([(where, cause)], self.document)
-
-
-def _check_sample_sizes(case: Case, analysis: Analysis, probability: float) -> None:
-    instrument = case.scenario.instrument
-    size = len(instrument.matrices()[1]) * len(instrument.bands())
-    source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
-    samples = source.observation.frames
-    if analysis.covariance == "pooled":
-        samples *= min(analysis.pool or case.realisations, case.realisations)
-    if analysis.estimator == "low_rank" or analysis.whitening == "diagonal":
-        needed, remedy = 4 + (analysis.rank or 0), "use more frames"
-    else:
-        needed = size + 1 + 2 * analysis.hartlap
-        remedy = "use shorter frames, fewer channels, 'estimator: low_rank' or 'covariance: pooled'"
-    if samples < needed:
-        raise KeyProblem(
-            "covariance",
-            f"would be singular: {samples} frames are too few for {size} channels × kernels, "
-            f"which need {needed}; {remedy}",
-        )
-    if analysis.threshold == "empirical":
-        aside = analysis.set_aside(case.realisations)
-        if aside >= case.realisations:
-            raise KeyProblem("threshold_realisations", "leaves no realisations for the rates")
-        _check_exceedances("threshold", aside, probability)
-    if analysis.blind_search is not None:
-        aside = analysis.searched(case.realisations) // 2
-        _check_exceedances("blind_search", aside, analysis.search_probability(probability))
-
-
-def _check_exceedances(name: str, available: int, probability: float) -> None:
-    if available < (needed := math.ceil(MIN_EXCEEDANCES / probability - 1e-9)):
-        raise KeyProblem(
-            name,
-            f"too few realisations: a threshold at a false-alarm probability of {probability:g} "
-            f"needs {needed} of its own and gets {available}; raise realisations or the "
-            "probability, or limit the analysis with 'scenarios'",
-        )

@@ -15,7 +15,7 @@ _STUDIES = ("sweeps", "tolerances", "sensitivity")
 # Names that the results folder uses itself.
 _TAKEN = {"figures", "logs", *_STUDIES}
 _TAKEN_ENDINGS = (".csv", ".html", ".zarr", ".yaml")
-_PAPER_ANALYSES = {"unwhitened": {"whitening": "diagonal"}, "whitened": {"whitening": "zca"}}
+PAPER_ANALYSES = {"unwhitened": {"whitening": "diagonal"}, "whitened": {"whitening": "zca"}}
 
 
 class Settings(Model):
@@ -30,7 +30,7 @@ class Settings(Model):
     scenarios: dict[q.Name, dict[str, Any]] = key(
         "Overrides of `base` by name; `null` removes a key.", {"default": {}}
     )
-    analyses: dict[q.Name, Analysis] = key("Analyses by name.", _PAPER_ANALYSES)
+    analyses: dict[q.Name, Analysis] = key("Analyses by name.", PAPER_ANALYSES)
     featured_scenario: q.Name | None = key(
         "The scenario in figures that show only one; by default the first perturbed one.", None
     )

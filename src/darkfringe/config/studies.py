@@ -82,7 +82,7 @@ class Study(Model):
 class Sweep(Study):
     """The summary at many values of any keys."""
 
-    vary: dict[str, Values] = key("A list or a range for each dotted key of the scenario.")
+    vary: dict[str, Values] = key("A list, or a range with the keys below, for each dotted key.")
     combine: Literal["grid", "together"] = key("Every combination, or in step.", "grid")
     store_cubes: bool = key("Keep each point's cubes.", False)
 

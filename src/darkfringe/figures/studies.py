@@ -86,7 +86,7 @@ def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]
 
 
 def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
-    figure, [(probability, snr, width)] = panels(1, 3, 3.5, 3.4)
+    figure, [(probability, snr, alarms)] = panels(1, 3, 3.5, 3.4)
     slices, joined = _slices(sweep, others), _is_numeric(sweep[along])
     for index, (label, one) in enumerate(slices):
         look = {"color": style.colour(index), "linestyle": style.DASHES[index % 4], "label": label}
@@ -94,7 +94,7 @@ def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
         shown = {
             probability: _with_interval(one, "np_detection_probability"),
             snr: [one["achieved_snr"] + sign * reach for sign in (0, -1, 1)],
-            width: _with_interval(one, "np_false_alarm_rate"),
+            alarms: _with_interval(one, "np_false_alarm_rate"),
         }
         for axes, values in shown.items():
             x = _place(axes, "x", one[along], along)
@@ -105,9 +105,10 @@ def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
                 joined,
                 **look,
             )
+        snr.plot(x, one["snr"], "s", color=look["color"], fillstyle="none", markersize=6)
     probability.set(ylabel=_PROBABILITY, ylim=(-0.03, 1.03))
-    snr.set(ylabel="Achieved signal-to-noise (σ)", ylim=(0, None))
-    width.set(ylabel="False-alarm rate at the analysis's\nown threshold (fraction)")
+    snr.set(ylabel="Signal-to-noise (σ); squares: claimed", ylim=(0, None))
+    alarms.set(ylabel="False-alarm rate at the analysis's\nown threshold (fraction)")
     style.shared_legend(figure)
     return figure
 
