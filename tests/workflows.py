@@ -14,6 +14,9 @@ import xarray as xr
 from darkfringe.campaign.source import Source
 from darkfringe.config.campaign import load_campaign
 
+from cases import ROOT
+
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2"]
 SECONDS = 300  # only so that a hang ends
 
 

@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
 
     analyse = command("analyse", _analyse, "test, map and extract a NIFITS file")
     analyse.add_argument("file", type=Path)
-    analyse.add_argument("--out", type=Path, metavar="DIR", help="by default results/<file's name>")
+    analyse.add_argument("--out", type=Path, metavar="DIR", help="by default results/<file>_nifits")
     analyse.add_argument("--radius", help="of the search, such as '200 mas'")
     analyse.add_argument("--temperature", help="of the map's template, such as '300 K'; else flat")
     analyse.add_argument("--phase-sign", choices=("minus", "plus"), help="plus before standard 0.8")
@@ -132,8 +132,8 @@ def _verify(arguments: argparse.Namespace) -> None:
     from darkfringe.campaign.verification import find_damage
 
     if problems := find_damage(arguments.folder):
-        raise DarkfringeError("\n".join([*problems, "run the campaign again to mend this"]))
-    print("every finished store is whole")
+        raise DarkfringeError("\n".join([*problems, "run the whole campaign again to mend this"]))
+    print("every store is whole")
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -159,7 +159,7 @@ def _analyse(arguments: argparse.Namespace) -> None:
 
     radius = measured("radius", quantities.SMALL_ANGLE)
     temperature = measured("temperature", quantities.TEMPERATURE)
-    folder = arguments.out or Path("results", arguments.file.stem)
+    folder = arguments.out or Path("results", f"{arguments.file.stem}_nifits")
     summary, notices = analyse_file(
         arguments.file, folder, radius, temperature, arguments.phase_sign
     )

@@ -19,6 +19,11 @@ BAD_SCENARIOS = [
     ({"observation.duration": "10 fortnite"}, "'fortnite' is not a known unit"),
     ({"observation.duration": "1,5 d"}, "with a decimal point"),
     ({"observation.frame_time": "11 d"}, "observation.frame_time: is longer than the duration"),
+    ({"scene.exozodi": 3}, "expected a mapping with keys from enabled, level"),
+    (
+        {"scene": {"star": {"enabled": False}, "exozodi": None, "local_zodi": None}},
+        "no noise at all",
+    ),
     ({"instrument.throughput": 5}, "throughput: '5' is impossible; it must be at most 1 (100 %)"),
     ({"scene.star.temperature": "-3 K"}, "must be above 0 K"),
     ({"scene.exozodi.level": ".nan"}, "exozodi.level: expected a number"),
@@ -50,6 +55,7 @@ BAD_CAMPAIGNS = [
     ({"realizations": 5}, "did you mean 'realisations'"),
     ({"scenarios": {"../up": {}}}, "not a safe name"),
     ({"scenarios": {"a b; rm": {}}}, "not a safe name"),
+    ({"scenarios": {"a": {"scene": {"planets": {"Earth": None}}}}}, "did you mean 'earth'"),
     ({"scenarios": {"figures": {}}}, "the results use this name"),
     ({"scenarios": {"a": {}, "A": {}}}, "only by case"),
     (
@@ -72,6 +78,7 @@ BAD_FILES = [
     (QUICK + "seed: 2\n", "seed: duplicate key, first given on line 3"),
     (QUICK.replace("  scene:", "\tscene:"), "not tabs"),
     (QUICK.replace("1.5 nm", "1,5 nm"), "a comma splits a number"),
+    (QUICK.replace("rms: 1.5", "rms:1.5"), "put a space after the colon"),
     ("", "expected one mapping"),
     ("base: !!python/object/apply:print [1]", "is not supported"),
     ("a: " + "[" * 500 + "]" * 500, "more than 32 levels"),

@@ -25,6 +25,7 @@ SPELLINGS = [
     ("1 R_sun", ["1 Rsun", "1 solRad", "1. R_sun"]),
     ("1 au", ["1 AU", "+1 au"]),
     ("10 d,", ["10 days,", "240 hours,", "1e1 day,", "8.64D5 s,"]),
+    ("level: 3", ["level: 3 zodi"]),
     ("45 deg", ["45°", "45 degrees"]),
     ("realisations: 100", ["realisations: 1e2", "realisations: 0100", "realisations: 100.0"]),
     ("5 %", ["5%", "0.05", "5 percent"]),

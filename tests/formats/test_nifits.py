@@ -117,7 +117,13 @@ def test_an_exported_planet_is_found_at_its_own_position(tmp_path, standard, arc
 
 
 def test_the_old_phase_sign_turns_the_sky(tmp_path):
-    row = analysed(exported(tmp_path, SMALL, PLANET), "--phase-sign", "plus", "--radius", "130 mas")
+    row = analysed(
+        exported(tmp_path, SMALL, PLANET, scenarios={"étoile": {}}),
+        "--phase-sign",
+        "plus",
+        "--radius",
+        "130 mas",
+    )
     assert [float(row["east_mas"]), float(row["north_mas"])] == pytest.approx([-86.6, 50], abs=0.5)
 
 

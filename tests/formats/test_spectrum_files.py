@@ -179,3 +179,9 @@ def test_other_peoples_spectra(shared):
     photons = watts * microns / 1.98645e-19 * SOLID_ANGLE
     inside = np.abs(microns / 11.2053 - 1) < 0.01
     assert flux_of({"file": str(psg)})[51] == pytest.approx(photons[inside].mean(), rel=0.01)
+
+
+def test_a_planet_brighter_than_its_star_is_doubted(tmp_path):
+    spectrum = write(tmp_path, "wl [um],F [W m-2 um-1]\n3,10\n20,20\n")
+    with pytest.warns(DarkfringeWarning, match="brighter than its star"):
+        Scenario.from_dict(mapping({"scene.planets.earth.spectrum": spectrum}))

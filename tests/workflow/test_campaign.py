@@ -1,10 +1,8 @@
 """One campaign from the configuration to the report, and what later edits rerun."""
 
 import json
-import os
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +16,8 @@ from darkfringe import Simulator
 from darkfringe.cli import main
 from darkfringe.config.campaign import load_campaign
 
-from cases import OPTIMISTIC, ROOT, SMALL, write_campaign
-from workflows import assert_undisturbed, finish, run, table, write_times
+from cases import OPTIMISTIC, SMALL, write_campaign
+from workflows import SNAKEMAKE, assert_undisturbed, finish, run, table, write_times
 
 pytestmark = pytest.mark.xdist_group("campaign")
 MARKUP = "<img src=x onerror=alert(1)> $a_b$.csv"
@@ -189,7 +187,7 @@ def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, ca
     assert main(["verify", str(out)]) == 0
     missing.write_bytes(b"")
     (out / "calm/new/statistics.zarr/snr/c/0").unlink()
-    assert main(["verify", str(out)]) == 2
+    assert main(["verify", str(out)]) == main(["verify", str(out)]) == 2
     message = capsys.readouterr().err
     assert "c.3.0.0.0 is missing or damaged" in message and "the chunk of snr is missing" in message
 
@@ -198,20 +196,10 @@ def test_snakemake_takes_a_configuration_file_alone(tmp_path):
     campaign = write_campaign(
         tmp_path, SMALL, file="mine.yaml", scenarios={"only": {"scene": {"planets": None}}}
     )
-    snakemake = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "-s",
-        os.fspath(ROOT / "Snakefile"),
-        "--cores",
-        "2",
-        "-n",
-    ]
-    output = finish([*snakemake, "--configfile", campaign], cwd=tmp_path)
+    output = finish([*SNAKEMAKE, "-n", "--configfile", campaign], cwd=tmp_path)
     assert "only/cubes.zarr" in output and "optimistic" not in output and "spectra" not in output
     assert (tmp_path / "results" / "mine").is_dir()
     campaign.write_text(yaml.safe_dump({"bse": {}}))
     assert "did you mean 'base'" in finish(
-        [*snakemake, "--configfile", campaign], False, cwd=tmp_path
+        [*SNAKEMAKE, "-n", "--configfile", campaign], False, cwd=tmp_path
     )

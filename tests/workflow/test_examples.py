@@ -1,6 +1,5 @@
 """Every shipped campaign, from configuration to report, at small size."""
 
-import os
 import re
 import shutil
 import sys
@@ -11,7 +10,7 @@ import yaml
 from darkfringe.config.campaign import load_campaign
 
 from cases import ROOT
-from workflows import finish, run, table, write_times
+from workflows import SNAKEMAKE, finish, run, table, write_times
 
 pytestmark = pytest.mark.examples
 
@@ -49,16 +48,7 @@ def test_it_runs_and_a_second_run_does_nothing(name, tmp_path):
 
 
 def test_plain_snakemake_and_the_python_example(tmp_path):
-    snakemake = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "-s",
-        os.fspath(ROOT / "Snakefile"),
-        "--cores",
-        "2",
-    ]
-    finish([*snakemake, "--configfile", ROOT / "config" / "quick.yaml"], cwd=tmp_path)
+    finish([*SNAKEMAKE, "--configfile", ROOT / "config" / "quick.yaml"], cwd=tmp_path)
     assert "Nothing to be done" in run(
         ROOT / "config" / "quick.yaml", tmp_path / "results" / "quick", targets=()
     )

@@ -113,5 +113,8 @@ def roc_curve(null: Array, planet: Array, false_alarm_rates: Array) -> Array:
 
 
 def width_variance(values: Array) -> float:
-    """The squared relative error of a standard deviation, heavy tails included."""
-    return float((stats.kurtosis(values, fisher=False) - 1) / (4 * len(values)))
+    """The squared relative error of a standard deviation, heavy tails included.
+
+    A small sample's kurtosis is biased low, so it never counts as less than a normal law's.
+    """
+    return float((max(stats.kurtosis(values, fisher=False), 3) - 1) / (4 * (len(values) - 1)))

@@ -7,6 +7,7 @@ import zarr
 
 from darkfringe.campaign import chunks, layout, stores
 from darkfringe.campaign.cubes import Draft
+from darkfringe.errors import DarkfringeError
 from darkfringe.simulation.engine import as_counts
 
 _DESCRIPTIONS = {
@@ -46,7 +47,10 @@ def describe(draft: Draft) -> None:
         name = "time" if len(own) == len(optics.time) else "calibration_time"
         times[name] = (own, "s")
         sizes = {axis: len(values) for axis, (values, _) in (axes | {name: times[name]}).items()}
-        chunks.create_cube(draft.path, variable, sizes, engine.count_type, description)
+        try:
+            chunks.create_cube(draft.path, variable, sizes, engine.count_type, description)
+        except DarkfringeError as error:
+            raise DarkfringeError(f"scenario {case.stream}: {error}") from None
     for name, (values, unit) in (axes | times).items():
         group.create_array(name, data=values, dimension_names=[name], attributes={"units": unit})
     with stores.consolidating():

@@ -143,7 +143,7 @@ def _extraction(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
         "extracted_spectra",
         _results([featured], "spectra"),
         f"Spectra of realisation 0 of {name}, extracted at the known position, with 1σ errors. "
-        "The flux axis turns logarithmic above the true spectrum.",
+        "Where they stray far, the flux axis turns logarithmic.",
     )
     if featured.realisations > 1:
         yield _plain(

@@ -1,6 +1,7 @@
 """Make sure that a worker runs this code and sees this results folder."""
 
 import ctypes
+import gc
 import platform
 from dataclasses import dataclass
 from functools import cache
@@ -92,6 +93,7 @@ def _resolve(function: str) -> Any:
     # reaches only libraries that are loaded, so it follows the import.
     threadpool_limits(1)
     _keep_freed_memory()
+    gc.freeze()  # the imported modules need no more visits from the collector
     return found
 
 

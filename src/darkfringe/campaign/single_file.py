@@ -40,9 +40,9 @@ def analyse_file(
     phase_sign: str | None,
 ) -> tuple[dict[str, Any], list[str]]:
     """Write the results into `folder`; returns the summary and warnings."""
+    file, notices = read_nifits(path), []
     if (folder / layout.SNAPSHOT).exists():
         raise DarkfringeError(f"{folder} holds a campaign's results; choose another with --out")
-    file, notices = read_nifits(path), []
     if phase_sign is None and file.version is None:
         notices.append(
             "the file states no version and is read as 0.8. If it is older, use --phase-sign plus "

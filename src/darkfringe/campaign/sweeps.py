@@ -55,7 +55,9 @@ def perform(run: Run, name: str, workers: Workers) -> None:
     for index, (case, found) in enumerate(zip(cases, summaries, strict=True)):
         place: dict[str, Any] = {}
         for key, axis in varied.items():
-            place |= {key: axis.values[index], f"{key}_unit": axis.attributes["units"]}
+            place[key] = axis.values[index]
+            if (unit := axis.attributes["units"]) != "1":
+                place[f"{key}_unit"] = unit
         stored = {"cubes": points.cubes_of(case)} if settings.store_cubes else {}
         rows += [place | row | stored for row in found]
 

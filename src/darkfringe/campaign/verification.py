@@ -12,12 +12,12 @@ def find_damage(folder: Path) -> list[str]:
     run = Run.of(folder)
     claim(run.folder)
     problems = []
-    for stamp in sorted(run.folder.glob(f"[!.]*/**/[!.]*.zarr/{layout.STAMP}")):
-        if (stamp.parent / "h1").is_dir():
-            problems += _cube_damage(stamp.parent)
+    for store in sorted(run.folder.glob("[!.]*/**/[!.]*.zarr")):
+        if (store / "h1").is_dir():
+            problems += _cube_damage(store)
             continue
         try:
-            stores.open_store(stamp.parent)
+            stores.open_store(store)
         except StoreError as error:
             problems.append(str(error))
     return problems

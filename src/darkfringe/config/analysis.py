@@ -46,7 +46,9 @@ class BlindSearch(Model):
     realisations: q.Count | None = key(
         "How many to search, by default all. The first half sets the threshold.", None
     )
-    false_alarm_probability: q.Probability | None = key("By default the campaign's.", None)
+    false_alarm_probability: q.FalseAlarmProbability | None = key(
+        "By default the campaign's.", None
+    )
 
 
 class Analysis(Model):

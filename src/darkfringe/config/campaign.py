@@ -136,7 +136,9 @@ class Campaign:
                 raise self._refuse(
                     where, f"no such analysis; {suggestion('', self.settings.analyses)}"
                 )
-            return self._case(name, mapping, settings, study.analyses)
+            return self._case(
+                name, mapping, settings, study.analyses, ".".join(map(str, where[:2]))
+            )
         except ValidationError as error:
             raise explain(error, self.document, lambda keys: (*where, *keys)) from None
 
@@ -155,6 +157,7 @@ class Campaign:
         mapping: dict[str, Any],
         settings: Settings,
         only: tuple[str, ...] | None = None,
+        origin: str = "",
     ) -> Case:
         folder = self.document.path.absolute().parent
         scenario = Scenario.model_validate(mapping, context={"folder": folder})
@@ -175,7 +178,7 @@ class Campaign:
                 check_analysis(case, analysis)
             except KeyProblem as problem:
                 where = ("analyses", label, *problem.keys)
-                raise self._refuse(where, f"{problem} (scenario {name})") from None
+                raise self._refuse(where, f"{problem} ({origin or f'scenario {name}'})") from None
         return case
 
     def _written_at(self, name: str, keys: Location) -> Location:

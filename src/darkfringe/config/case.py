@@ -37,6 +37,12 @@ def check_analysis(case: Case, analysis: Analysis) -> None:
     else:
         needed = size + 1 + 2 * analysis.hartlap
         remedy = "use shorter frames, fewer channels, 'estimator: low_rank' or 'covariance: pooled'"
+    if not _has_photon_noise(source):
+        raise KeyProblem(
+            "covariance",
+            "would be singular: without its planets, the scene gives no noise at all; add a star, "
+            "a zodi or instrument.dark_current",
+        )
     if samples < needed:
         raise KeyProblem(
             "covariance",
@@ -51,6 +57,16 @@ def check_analysis(case: Case, analysis: Analysis) -> None:
     if analysis.blind_search is not None:
         aside = analysis.searched(case.realisations) // 2
         _check_exceedances("blind_search", aside, analysis.search_probability(probability))
+
+
+def _has_photon_noise(scenario: Scenario) -> bool:
+    scene = scenario.scene
+    sources = (
+        scene.star,
+        scene.local_zodi,
+        scene.exozodi if scene.exozodi and scene.exozodi.level else None,
+    )
+    return any(one and one.enabled for one in sources) or scenario.instrument.dark_current > 0
 
 
 def _check_exceedances(name: str, available: int, probability: float) -> None:

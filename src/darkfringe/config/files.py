@@ -112,7 +112,8 @@ def to_photon_flux(flux: u.Quantity, wavelength: u.Quantity) -> tuple[Array, boo
                     return converted.to_value(PHOTON_FLUX / solid_angle), solid_angle == u.sr
     raise KeyProblem(
         "flux_unit",
-        f"'{flux.unit}' is no spectral flux; expected energy or photons per time, area and "
+        f"the flux is in '{flux.unit}', which is no spectral flux; "
+        "expected energy or photons per time, area and "
         "wavelength, frequency or wavenumber, such as 'ph/s/m2/um', 'W/sr/m2/um' or 'Jy'",
     )
 

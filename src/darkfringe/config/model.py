@@ -58,14 +58,20 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys_only(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping):
+        valid = list(cls.model_fields)
+        if isinstance(data, cls):
             return data
-        valid = [name for name, field in cls.model_fields.items() if not field.exclude]
+        if not isinstance(data, Mapping):
+            raise ValueError(
+                f"expected a mapping with keys from {', '.join(valid)}; not {data!r:.60}"
+            )
         for name, value in data.items():
             if name not in valid:
                 remedy = suggestion(name, valid)
                 if value is None and str(name)[:1].isdigit():
                     remedy = "a comma splits a number here; write it with a decimal point only"
+                elif ":" in str(name):
+                    remedy = "put a space after the colon"
                 raise KeyProblem((str(name),), f"unknown key; {remedy}")
         return {name: value for name, value in data.items() if value is not None}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from astropy import constants
 
 from darkfringe.config.instrument import OptimalBaseline
 from darkfringe.config.scenario import (
@@ -23,6 +24,7 @@ def notices(scenario: Scenario) -> list[str]:
     """Each starts with the key that it is about."""
     checks = (
         _short_files,
+        _bright_files,
         _array,
         _frames,
         _smearing,
@@ -42,6 +44,25 @@ def _short_files(scenario: Scenario) -> Iterator[str]:
                     f"{'.'.join(map(str, where))}: {file} does not cover {micrometres(gap)}; "
                     "its nearest value is held constant there"
                 )
+
+
+def _bright_files(scenario: Scenario) -> Iterator[str]:
+    """A forgotten `/sr` or a wrong distance makes a planet outshine its star."""
+    edges, star = scenario.instrument.channels.boundaries(), scenario.scene.star
+    for name, planet in scenario.scene.active_planets.items():
+        spectrum = planet.spectrum
+        if star is None or spectrum.file is None or spectrum.is_radiance:
+            continue
+        # The Rayleigh-Jeans law overstates the star, which is the safe side here.
+        radiance = (
+            2e-6 * constants.k_B.value * star.temperature / (constants.h.value * edges[:-1] ** 3)
+        )
+        starlight = radiance * math.pi * (star.radius / (spectrum.distance or star.distance)) ** 2
+        if np.any(spectrum.curve.averages(edges) > starlight):
+            yield (
+                f"scene.planets.{name}.spectrum: {spectrum.file} makes the planet brighter than "
+                "its star; check its flux_unit and distance"
+            )
 
 
 def _array(scenario: Scenario) -> Iterator[str]:

@@ -56,8 +56,13 @@ class Measure:
 
     def parse(self, value: Any) -> float:
         """Convert to SI and check the range."""
-        number, unit = split_quantity(value)
+        try:
+            number, unit = split_quantity(value)
+        except ValueError as error:
+            raise ValueError(f"{error}; for example {self.example!r}") from None
         target = parse_unit(self.unit)
+        if number == 0 and unit == u.one:
+            unit = target  # zero is zero in any unit
         if not unit.is_equivalent(target):
             fault = "has no unit" if unit == u.one else "has the wrong unit"
             raise ValueError(f"{value!r} {fault}; expected {self.noun}, such as {self.example!r}")
@@ -128,7 +133,8 @@ Luminosity = Annotated[float, Measure("a power", "W", "1 L_sun")]
 Angle = Annotated[float, signed("an angle", "rad", "45 deg")]
 Latitude = Annotated[float, signed("an angle", "rad", "30 deg", math.pi / 2)]
 Efficiency = Annotated[float, Measure("a fraction", "", "5 %", high=1)]
-Probability = Annotated[float, Measure("a probability", "", "0.00135", high=1 - 1e-12)]
+Probability = Annotated[float, Measure("a probability", "", "0.9", high=1 - 1e-12)]
+FalseAlarmProbability = Annotated[float, Measure("a probability", "", "0.00135", high=0.5)]
 Positive = Annotated[float, Measure("a number", "", "6")]
 NonNegative = Annotated[float, Measure("a number", "", "3", low_allowed=True)]
 Number = Annotated[float, signed("a number", "", "1")]

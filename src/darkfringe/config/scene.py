@@ -1,14 +1,15 @@
 """What is on the sky."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
 from astropy import constants
-from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from darkfringe.config import quantities as q
 from darkfringe.config.files import TableFile, by_wavelength, to_photon_flux, to_wavelength
-from darkfringe.config.model import KeyProblem, Model, key
+from darkfringe.config.model import KeyProblem, Model, key, suggestion
 from darkfringe.config.pointing import Declination, RightAscension
 from darkfringe.formats.tables import Selection
 
@@ -144,10 +145,16 @@ class Planet(Source):
         return self
 
 
+def _without_zodi(level: Any) -> Any:
+    return re.sub(r"\s*zodis?$", "", level) if isinstance(level, str) else level
+
+
 class Exozodi(Source):
     """A face-on dust disc (Kennedy et al. 2015)."""
 
-    level: q.NonNegative = key("Surface density in zodis.")
+    level: Annotated[q.NonNegative, BeforeValidator(_without_zodi)] = key(
+        "Surface density in zodis."
+    )
 
 
 class LocalZodi(Source):
@@ -170,7 +177,14 @@ class Scene(Model):
     def _no_reserved_names(cls, planets: Any) -> Any:
         for name in planets if isinstance(planets, dict) else ():
             if name in BACKGROUNDS:
-                raise KeyProblem((name,), "another source has this name; rename the planet")
+                raise KeyProblem(
+                    (name,), "this is a source, not a planet; indent it less, or rename it"
+                )
+            if planets[name] is None:
+                others = [other for other in planets if planets[other] is not None]
+                raise KeyProblem(
+                    (name,), f"there is no such planet to remove; {suggestion(name, others)}"
+                )
         return planets
 
     @model_validator(mode="after")

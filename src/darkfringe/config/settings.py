@@ -24,7 +24,7 @@ class Settings(Model):
     name: q.Title | None = key("Results go to `results/<name>`; by default the file's name.", None)
     seed: Annotated[int, q.Whole(low_allowed=True, high=2**128)] = key("Random seed.", 0)
     realisations: q.Count = key("Realisations of each scenario.", 500)
-    false_alarm_probability: q.Probability = key("Sets the tests' thresholds.", 0.00135)
+    false_alarm_probability: q.FalseAlarmProbability = key("Sets the tests' thresholds.", 0.00135)
     store_cubes: bool = key("`false` reduces realisations to statistics on the workers.", True)
     base: dict[str, Any] = key("The scenario that all others are merged over.", {})
     scenarios: dict[q.Name, dict[str, Any]] = key(

@@ -118,7 +118,9 @@ class Goal(Model):
         "At most this RMS flux error in `band`, over the ideal instrument's.", None
     )
     test: Literal["np", "ed"] = key("The test whose detection probability counts.", "np")
-    false_alarm_probability: q.Probability | None = key("By default the campaign's.", None)
+    false_alarm_probability: q.FalseAlarmProbability | None = key(
+        "By default the campaign's.", None
+    )
     band: tuple[q.Wavelength, q.Wavelength] | None = key("By default all channels.", None)
 
     @model_validator(mode="after")

@@ -32,8 +32,9 @@ def _spectrum(axes: Axes, spectra: xr.Dataset, realisation: int) -> None:
     if "true_flux" in one:
         axes.plot(microns(one), one["true_flux"], "k--", zorder=3, label="true")
         # Logarithmic beyond the true spectrum, so that wild channels leave it visible.
-        if (linear := float(one["true_flux"].max())) > 0:
-            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)), linscale=2)
+        linear = 10 ** np.ceil(np.log10(float(one["true_flux"].max()) or 1))
+        if np.abs(one["flux"]).max() > 3 * linear:
+            axes.set_yscale("symlog", linthresh=linear, linscale=2)
             axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=style.WAVELENGTH, ylabel=_FLUX)
     axes.label_outer()

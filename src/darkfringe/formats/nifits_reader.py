@@ -25,7 +25,7 @@ _PARTICLES = (u.ph, u.electron, u.ct)
 def read_nifits(path: Path) -> Nifits:
     """Raises `ConfigError`, naming the extension and the cause."""
     if not path.is_file():
-        raise ConfigError(f"{path}: no such file")
+        raise ConfigError(f"{path}: no such file; give a NIFITS file")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

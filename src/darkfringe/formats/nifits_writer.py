@@ -96,7 +96,7 @@ def _primary(data: Nifits, standard: str, present: set[str]) -> fits.PrimaryHDU:
     }
     cards["VERSION"] = standard
     primary = fits.PrimaryHDU()
-    primary.header.update({"OBJECT": data.target, "DATE-OBS": data.start.isoformat()})
+    primary.header.update({"OBJECT": ascii(data.target)[1:-1], "DATE-OBS": data.start.isoformat()})
     if standard == "1.0":
         cards |= {
             "NI_RMAJ": 1,

@@ -22,6 +22,8 @@ _SPELLINGS = {
     "rad": "radians",
     "arcsec": "arcsecs arcseconds",
     "pc": "parsecs",
+    "lyr": "ly",
+    "AU": "Au",
     "K": "kelvins",
     "ph": "photons phot",
     "electron": "electrons",
@@ -29,11 +31,11 @@ _SPELLINGS = {
     "R_sun": "rsun r_sun R_Sun RSun",
     "M_sun": "msun m_sun M_Sun MSun",
     "L_sun": "lsun l_sun L_Sun LSun",
-    "R_earth": "rearth r_earth R_Earth REarth",
+    "R_earth": "rearth r_earth R_Earth REarth Re R_E",
     "R_jup": "rjup r_jup R_Jup RJup",
 }
 _CANONICAL = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-_SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "·": " "})
+_SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", '"': "arcsec", "″": "arcsec", "·": " "})
 
 
 @lru_cache(maxsize=512)

@@ -119,7 +119,8 @@ class Engine:
         if not brightest.max() < LARGEST_MEAN:
             raise DarkfringeError(
                 f"an output may count {brightest.max():.1e} electrons in a frame, and the limit "
-                f"is {LARGEST_MEAN:.0e}; shorten observation.frame_time"
+                f"is {LARGEST_MEAN:.0e}; check the sources' units, or shorten "
+                "observation.frame_time"
             )
         if np.any(mixer.kernels != np.rint(mixer.kernels)):
             return np.dtype(np.float64)

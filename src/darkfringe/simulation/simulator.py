@@ -20,6 +20,8 @@ class Simulator:
     """Counts of one scenario. `backend` is "cpu", "gpu" or "auto"."""
 
     def __init__(self, scenario: Scenario, *, backend: str = "cpu") -> None:
+        if not isinstance(scenario, Scenario):
+            raise TypeError("Simulator takes a Scenario; make one with Scenario.from_dict")
         chosen = "cpu" if backend == "cpu" else choose_backend(backend, *count_gpus())
         self._engine = Engine(scenario, chosen)
 
