@@ -131,7 +131,9 @@ def test_another_tools_file(shared, tmp_path, capsys):
     (tmp_path / "nott.nifits").symlink_to(shared / "nifits" / "nott_test_06_planet.nifits")
     assert read_nifits(tmp_path / "nott.nifits").field_diameter == 8.0
     row = analysed(tmp_path / "nott.nifits", "--radius", "25 mas")
-    assert "states no version" in capsys.readouterr().err
+    warnings = capsys.readouterr().err
+    # One frame of this file has a spike of over 100σ near 3.58 µm.
+    assert "states no version" in warnings and "of it in frame 12" in warnings
     assert int(row["ed_degrees_of_freedom"]) == 20 * 67 and float(row["peak_p_value"]) <= 0.001
     assert row["fit_converged"] == "True" and (tmp_path / "out" / "map.png").exists()
 

@@ -30,6 +30,7 @@ from darkfringe.formats.retrieval import WRITERS, ExtractedSpectrum
 _NOISE_DRAWS = 999
 _NOISE_VALUES = 2e7  # limits the draws for a large file
 _FRINGES = 25
+_POOR_FIT = 2.0  # chi-square per value
 
 
 def analyse_file(
@@ -84,6 +85,13 @@ def analyse_file(
     widening = 1 + data.shape[1] / (file.covariance_frames or math.inf)
     theory = Theory("ed", round(data.size / widening), 0.0)
     scaled = np.array(energy * theory.degrees / data.size)
+    misfit = np.sum(whitener.whiten(fit.residual) ** 2, axis=0)
+    if fit.converged and misfit.sum() > _POOR_FIT * data.size:
+        notices.append(
+            f"one point source does not describe the data: chi-square is {misfit.sum():.0f} for "
+            f"{data.size} values, {misfit.max() / misfit.sum():.0%} of it in frame "
+            f"{misfit.argmax()}. The position, the spectrum and their errors may be wrong"
+        )
     summary = {
         "file": path.name,
         "ed": energy,
@@ -95,6 +103,7 @@ def analyse_file(
         "peak_noise_draws": draws,
         "search_radius_mas": radius * MAS,
         "fit_converged": fit.converged,
+        "fit_chi_square": float(misfit.sum()) if fit.converged else np.nan,
         "east_mas": position[0] * MAS,
         "east_error_mas": errors[0] * MAS,
         "north_mas": position[1] * MAS,
