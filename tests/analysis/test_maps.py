@@ -65,3 +65,9 @@ def test_pixels_sample_the_finest_fringe():
     template = observe({})[0]
     assert template.finest_fringe == pytest.approx(template.wavelength[0] / np.hypot(59.4, 9.9))
     assert np.diff(maps.pixel_axis(template, 900 * MAS, 8)).max() <= template.finest_fringe / 4
+
+
+def test_the_search_leaves_out_the_inner_radius():
+    template, whitener, data = observe({})
+    _, position = maps.PeakSearch(template, np.ones(12), 170 * MAS, 130 * MAS).peak(whitener, data)
+    assert 130 <= np.linalg.norm(position) / MAS <= 170.001

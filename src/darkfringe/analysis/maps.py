@@ -64,15 +64,18 @@ def direct_correlation(
 
 
 class PeakSearch:
-    """The highest correlation within a radius of the star. Prepared once for many data sets."""
+    """The highest correlation between two radii. Prepared once for many data sets."""
 
-    def __init__(self, template: Template, spectrum: Array, radius: float) -> None:
+    def __init__(
+        self, template: Template, spectrum: Array, radius: float, inner: float = 0.0
+    ) -> None:
         self._template, self._spectrum, self._radius = template, spectrum, radius
+        self._inner = inner
         self._rings = None
         if (angles := template.rigid_angles()) is not None:
             count = int(np.ceil(radius / template.finest_fringe * SAMPLES_PER_FRINGE))
             radii = radius * np.arange(min(2, count), count + 1) / count
-            self._rings = Rings(template, angles, spectrum, radii, keep=True)
+            self._rings = Rings(template, angles, spectrum, radii[radii >= inner], keep=True)
 
     def peak(
         self, whitener: Whitener, data: Array, motion: Array | None = None
@@ -131,7 +134,8 @@ class PeakSearch:
     def _grid(self) -> Array:
         axis = pixel_axis(self._template, self._radius)
         positions = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
-        return positions[np.linalg.norm(positions, axis=1) <= self._radius]
+        separations = np.linalg.norm(positions, axis=1)
+        return positions[(separations >= self._inner) & (separations <= self._radius)]
 
 
 def _ratio(signal: Array, energy: Array) -> Array:

@@ -195,7 +195,9 @@ class Pipeline:
     def _search(self) -> maps.PeakSearch:
         template = self._target.template
         shape = spectral_shape(self._settings.map.search_spectrum, template.wavelength)
-        return maps.PeakSearch(template, shape, self._map_radius)
+        inner = self._settings.map.inner_radius
+        closest = inner.angle(self._target.distance) if inner else 0.0
+        return maps.PeakSearch(template, shape, max(self._map_radius, 1.001 * closest), closest)
 
     def _blind_search(self, null: _Noise, h0: Array, tested: _Noise, h1: Array) -> Record:
         highest_noise, _ = self._search.peak(null.whitener, h0)

@@ -57,18 +57,25 @@ def perform(run: Run, name: str, workers: Workers) -> None:
                         stream=f"{case.stream} injected",
                         analyses={analysis: case.analyses[analysis]},
                     )
-                    checks.append((rows[-1], injected, performance.true_threshold(test)))
+                    checks.append((rows[-1], injected, _clearance(performance, test)))
     results = points.evaluate([injected for _, injected, _ in checks], 0)
-    for (row, _, threshold), found in zip(checks, results, strict=True):
-        statistic = found[row["analysis"]].z(row["test"], "h1")
-        row |= _columns("injected_detection_rate", rates.rate_above(statistic, threshold))
+    for (row, _, clearance), found in zip(checks, results, strict=True):
+        # From this run's own H0 mean, since it has a pooled covariance of its own.
+        null, planet_present = (found[row["analysis"]].z(row["test"], h) for h in ("h0", "h1"))
+        statistic = planet_present - null.mean()
+        row |= _columns("injected_detection_rate", rates.rate_above(statistic, clearance))
     points.save(cases[0], rows, _dataset(rows, list(cases[0].analyses), study))
+
+
+def _clearance(performance: Performance, test: str) -> float:
+    """How far the threshold stands above the statistic's mean under H0."""
+    return performance.true_threshold(test) - float(performance.z(test, "h0").mean())
 
 
 def _flux_factors(performance: Performance, test: str, probability: float) -> np.ndarray:
     """By how much the flux must be scaled to be detected, with the interval of that factor."""
     null, records = performance.z(test, "h0"), performance.records
-    shift = performance.true_threshold(test) - null.mean()
+    shift = _clearance(performance, test)
     shift += stats.norm.ppf(probability) * rates.width(null)
     if not shift > 0:
         return np.full(3, np.nan)

@@ -35,6 +35,10 @@ class MapSettings(Model):
         "habitable zone's outer edge and 1.5 times the widest planet's separation.",
         None,
     )
+    inner_radius: q.Separation | None = key(
+        "The search leaves out what lies closer to the star; by default half the finest fringe.",
+        None,
+    )
     pixels: Annotated[int, q.Whole(low=7, high=4096)] = key(
         "Pixels along a side; raised to four per finest fringe if that is more.", 256
     )

@@ -24,8 +24,15 @@ class Case:
 def check_analysis(case: Case, analysis: Analysis) -> None:
     """Raise `KeyProblem` if the case cannot give what the analysis needs."""
     probability = case.false_alarm_probability
-    if analysis.map.radius and analysis.map.radius.unit == "m" and case.scenario.scene.star is None:
-        raise KeyProblem("map.radius", "a length needs the star's distance; give an angle")
+    angles = []
+    for name in ("inner_radius", "radius"):
+        try:
+            if (offset := getattr(analysis.map, name)) is not None:
+                angles.append(offset.angle(case.scenario.scene.distance))
+        except ValueError as error:
+            raise KeyProblem(("map", name), str(error)) from None
+    if len(angles) == 2 and angles[0] >= angles[1]:
+        raise KeyProblem("map.inner_radius", "must be less than map.radius")
     instrument = case.scenario.instrument
     size = len(instrument.matrices()[1]) * len(instrument.bands())
     source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
