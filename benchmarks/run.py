@@ -9,7 +9,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -97,18 +97,14 @@ def with_storage(folder: Path) -> Iterator[Line]:
         case = replace(run.campaign.cases["optimistic"], realisations=count)
         return lambda: cubes.simulate({run.folder / f"{next(names)}.zarr": case}, workers, None, "")
 
-    with ExitStack() as stack:
-        one, two = (stack.enter_context(Workers(run, count)) for count in (1, CORES))
-        yield (
-            "Throughput with storage, 2 workers ÷ 1",
-            ratio(simulate(one, 300), simulate(two, 300), 3),
-            "≥ 1.7",
-        )
-        yield (
-            "Time at 10 × the realisations",
-            ratio(simulate(two, 1000), simulate(two, 100), 1),
-            "≤ 11",
-        )
+    medians = []
+    for cores in (1, CORES):
+        with Workers(run, cores) as workers:
+            medians.append(np.median([seconds(simulate(workers, 300)) for _ in range(4)][1:]))
+            if cores == CORES:
+                growth = ratio(simulate(workers, 1000), simulate(workers, 100), 1)
+    yield "Throughput with storage, 2 workers ÷ 1", medians[0] / medians[1], "≥ 1.7"
+    yield "Time at 10 × the realisations", growth, "≤ 11"
 
 
 def campaign(file: Path, out: Path, *targets: str) -> tuple[float, float]:
