@@ -28,7 +28,7 @@ def expected_counts(mixer: Mixer, light: Light, drive: Drive) -> Array:
     """(output, channel, frame)."""
     outputs, frames = drive.incoherent.shape
     counts = np.empty((outputs, len(mixer.band), frames))
-    means, scratch = np.empty((outputs, frames)), np.empty((2 * drive.piston.shape[1] + 2, frames))
+    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drive.piston.shape[1] + 1, frames))
     for channel in range(len(mixer.band)):
         _expect_channel(mixer, light, drive, channel, scratch, means)
         counts[:, channel] = means
@@ -39,7 +39,7 @@ def expected_counts(mixer: Mixer, light: Light, drive: Drive) -> Array:
 def draw_kernels(mixer: Mixer, light: Light, drive: Drive, keys: Array, out: Array) -> None:
     """Fill `out` (kernel, channel, frame), given a random 64-bit key per (channel, output)."""
     outputs, frames = drive.incoherent.shape
-    means, scratch = np.empty((outputs, frames)), np.empty((2 * drive.piston.shape[1] + 2, frames))
+    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drive.piston.shape[1] + 1, frames))
     drawn, cells = np.empty(frames), np.empty(frames + 1, np.uint64)
     for channel in range(len(mixer.band)):
         _expect_channel(mixer, light, drive, channel, scratch, means)
@@ -59,6 +59,7 @@ def _expect_channel(
 ) -> None:
     """The sum in `inputs.py`, as short loops over the frames that the compiler vectorises."""
     outputs, frames = means.shape
+    within_frames = mixer.within_frames
     kappa, band = mixer.wavenumber[channel], mixer.band[channel]
     moving = light.moving[min(channel, len(light.moving) - 1)]
     for beam in range(drive.piston.shape[1]):
@@ -68,30 +69,37 @@ def _expect_channel(
         mean, incoherent = means[output], drive.incoherent[output]
         for t in range(frames):
             mean[t] = dark + (flux + planets[t]) * incoherent[t]
-    real, imag = scratch[-2], scratch[-1]
     for pair in range(len(mixer.pairs)):
         first, second = 2 * mixer.pairs[pair, 0], 2 * mixer.pairs[pair, 1]
         cos_a, sin_a = scratch[first], scratch[first + 1]
         cos_b, sin_b = scratch[second], scratch[second + 1]
         overlap, steady = drive.overlap[pair], light.steady[channel, 1 + pair]
         moving_re, moving_im = moving[1 + 2 * pair], moving[2 + 2 * pair]
-        for t in range(frames):
-            cos = cos_a[t] * cos_b[t] + sin_a[t] * sin_b[t]
-            sin = sin_a[t] * cos_b[t] - cos_a[t] * sin_b[t]
-            real[t] = cos * (steady + moving_re[t]) - sin * moving_im[t]
-            imag[t] = sin * (steady + moving_re[t]) + cos * moving_im[t]
         linear, quadratic = drive.linear[band, pair], drive.quadratic[band, pair]
-        for output in range(outputs):
-            mean, damping = means[output], mixer.damping[channel, pair]
-            cross_re = damping * mixer.cross[output, pair, 0]
-            cross_im = damping * mixer.cross[output, pair, 1]
+        damping = mixer.damping[channel, pair]
+        # Two outputs at a time, as kernels come in pairs; an odd one's partner goes to scratch.
+        for one in range(0, outputs, 2):
+            other = min(one + 1, outputs - 1)
+            mean, partner = means[one], means[other] if other > one else scratch[-1]
+            re_1, im_1 = damping * mixer.cross[one, pair, 0], damping * mixer.cross[one, pair, 1]
+            re_2, im_2 = (
+                damping * mixer.cross[other, pair, 0],
+                damping * mixer.cross[other, pair, 1],
+            )
             for t in range(frames):
-                mean[t] += (cross_re * real[t] - cross_im * imag[t]) * overlap[t]
-            if mixer.within_frames:
-                for t in range(frames):
-                    along = (cross_re * real[t] - cross_im * imag[t]) * kappa * quadratic[t]
-                    across = (cross_re * imag[t] + cross_im * real[t]) * linear[t]
-                    mean[t] -= kappa * (along + across)
+                cos = cos_a[t] * cos_b[t] + sin_a[t] * sin_b[t]
+                sin = sin_a[t] * cos_b[t] - cos_a[t] * sin_b[t]
+                along = overlap[t]
+                if within_frames:
+                    along -= kappa * kappa * quadratic[t]
+                    across = kappa * linear[t]
+                    cos, sin = cos * along - sin * across, sin * along + cos * across
+                else:
+                    cos, sin = cos * along, sin * along
+                real = cos * (steady + moving_re[t]) - sin * moving_im[t]
+                imag = sin * (steady + moving_re[t]) + cos * moving_im[t]
+                mean[t] += re_1 * real - im_1 * imag
+                partner[t] += re_2 * real - im_2 * imag
     for output in range(outputs):
         mean = means[output]
         for t in range(frames):
