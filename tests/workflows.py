@@ -2,10 +2,12 @@
 
 import csv
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 import psutil
@@ -51,7 +53,11 @@ def run(*arguments, succeeds=True, env=None, **options):
 def running(words, log, **options):
     """A process in its own group, which is ended with all its children."""
     with log.open("w") as file:
-        process = psutil.Popen(words, stdout=file, stderr=file, start_new_session=True, **options)
+        # A background job inherits an ignored SIGINT, which a terminal's command would not.
+        listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        process = psutil.Popen(
+            words, stdout=file, stderr=file, start_new_session=True, preexec_fn=listening, **options
+        )
     try:
         yield process
     finally:
