@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - astropy>=7.0
+  - cryptography>=42
   - dask>=2025.1
   - dask-jobqueue>=0.9
   - distributed>=2025.1
@@ -17,6 +18,7 @@ dependencies:
   - lmfit>=1.3
   - matplotlib>=3.10
   - numba>=0.61
+  - numcodecs>=0.16
   - numpy>=2.1
   - pandas>=2.2
   - psutil>=6.0

@@ -17,19 +17,18 @@ from typing import Any
 import numpy as np
 import psutil
 import yaml
+from darkfringe.analysis.quota import Quota
 from threadpoolctl import threadpool_limits
 
 from darkfringe import Scenario, Simulator
 from darkfringe.analysis import maps
 from darkfringe.analysis.pipeline import Pipeline
-from darkfringe.analysis.quota import Quota
-from darkfringe.campaign import cubes
+from darkfringe.analysis.target import map_radius_of, target_of
 from darkfringe.campaign.run import Run
-from darkfringe.campaign.source import Source
-from darkfringe.campaign.truth import map_radius_of, target_of
-from darkfringe.campaign.workers import Workers
+from darkfringe.cluster.workers import Workers
 from darkfringe.config.campaign import load_campaign
-from darkfringe.config.merging import merge, nest
+from darkfringe.config.parsing.merging import merge, nest
+from darkfringe.simulation.realisations import Source
 
 PAPER = Path(__file__).parents[1] / "config" / "paper.yaml"
 CONTENT = yaml.safe_load(PAPER.read_text())

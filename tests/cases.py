@@ -1,22 +1,24 @@
 """Scenarios that the tests share."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import yaml
 
 from darkfringe import DarkfringeWarning, Scenario
-from darkfringe.analysis.covariance import pooled_covariance, pooled_sums
-from darkfringe.analysis.pipeline import Pipeline
-from darkfringe.analysis.quota import Quota
-from darkfringe.campaign import parts
-from darkfringe.campaign.performance import Performance
-from darkfringe.campaign.source import Source
-from darkfringe.campaign.truth import map_radius_of, target_of, truth_of
-from darkfringe.config.analysis import Analysis
+from darkfringe.analysis.noise.covariance import PooledSums
+from darkfringe.analysis.performance import Performance
+from darkfringe.analysis.pipeline import Pipeline, Quota, truth
+from darkfringe.analysis.records import Records
+from darkfringe.analysis.target import Target
+from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.case import Case
-from darkfringe.config.merging import merge, nest
+from darkfringe.config.parsing.merging import merge, nest
+from darkfringe.simulation.realisations import Realisations
+from darkfringe.simulation.streams import VARIABLES
+from darkfringe.storage import keys
 
 ROOT = Path(__file__).parents[1]
 MAS = np.radians(1 / 3.6e6)
@@ -74,33 +76,31 @@ def write_campaign(folder, *changes, file="campaign.yaml", **top):
     return path
 
 
+def realisations_of(case):
+    return Realisations(keys.simulation_key(case), case)
+
+
 def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.00135):
     """Each analysis's performance, computed in this process."""
-    settings = {name: Analysis(**{"fits": 0, "bootstrap": 0} | a) for name, a in analyses.items()}
+    settings = {n: AnalysisSettings(**{"fits": 0, "bootstrap": 0} | a) for n, a in analyses.items()}
     case = Case("test", seed, one, count, False, settings, probability)
-    source = Source.of(case, "cpu")
+    source = realisations_of(case)
 
     def rows(variable, stop):
         return (cube.reshape(-1, cube.shape[-1]) for cube in source.draw(variable, range(stop)))
 
-    pipelines = {}
+    pipelines, quotas = {}, {}
     for name, analysis in settings.items():
-        pool, centred = None, analysis.centres(one)
-        if analysis.covariance == "pooled":
-            pool = pooled_covariance(
-                pooled_sums(rows("calibration", analysis.pool or count)), centred
-            )
-        quota = Quota(spectra, 0, analysis.fits, analysis.bootstrap, analysis.searched(count))
-        radius = map_radius_of(source, analysis)
-        pipelines[name] = Pipeline(analysis, quota, target_of(source, centred), radius, pool)
-    records = {name: [] for name in settings}
-    for index, data in enumerate(
-        zip(*(rows(v, count) for v in ("calibration", "h0", "h1")), strict=True)
-    ):
+        pooled = analysis.pooled(analysis.pool or count)
+        pool = PooledSums.of(rows("calibration", pooled)) if pooled else None
+        quotas[name] = Quota(
+            spectra, 0, analysis.fits, analysis.bootstrap, analysis.searched(count)
+        )
+        pipelines[name] = Pipeline(analysis, Target.of(one, analysis.centres(one)), pool)
+    ideal = source.engine().photon_covariance(source.engine().sources)
+    records = {name: [truth(pipeline.target, ideal)] for name, pipeline in pipelines.items()}
+    for index, data in enumerate(zip(*(rows(v, count) for v in VARIABLES), strict=True)):
+        rng = partial(np.random.default_rng, index)
         for name, pipeline in pipelines.items():
-            records[name].append(
-                pipeline.reduce(index, *data, lambda n=index: np.random.default_rng(n))
-            )
-    for name, found in records.items():
-        found[0] |= truth_of(source, settings[name].centres(one))
-    return {n: Performance(case, n, parts.stack(r)) for n, r in records.items()}
+            records[name].append(pipeline.reduce(index, quotas[name], *data, rng))
+    return {n: Performance(case, n, Records.join(r)) for n, r in records.items()}

@@ -13,10 +13,9 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from darkfringe.campaign.source import Source
 from darkfringe.config.campaign import load_campaign
 
-from cases import ROOT
+from cases import ROOT, realisations_of
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2"]
 SECONDS = 300  # only so that a hang ends
@@ -39,8 +38,9 @@ def command(campaign, out, *flags, targets=("summary.csv",)):
 
 
 def finish(words, succeeds=True, **options):
-    done = subprocess.run(words, capture_output=True, text=True, timeout=SECONDS, **options)
-    output = done.stdout + done.stderr
+    both = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = subprocess.run(words, **both, text=True, timeout=SECONDS, **options)
+    output = done.stdout
     assert (done.returncode == 0) == succeeds and "Traceback" not in output, output
     return output
 
@@ -78,11 +78,15 @@ def assert_undisturbed(campaign, out, scenario="default"):
     case = load_campaign(campaign).cases[scenario]
     stored, source = (
         xr.open_zarr(out / scenario / "cubes.zarr", chunks=None),
-        Source.of(case, "cpu"),
+        realisations_of(case),
     )
     for variable in ("calibration", "h0", "h1"):
         expected = np.array(list(source.draw(variable, range(case.realisations))))
         np.testing.assert_array_equal(stored[variable], expected)
+
+
+def logged(out, job):
+    return (out / "logs" / f"{job}.log").read_text().strip()
 
 
 def table(path):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from astropy import constants
 
-from darkfringe.analysis import position_fit
-from darkfringe.analysis.extraction import Basis, SpectrumEstimator
-from darkfringe.analysis.whitening import Whitener
-from darkfringe.campaign.spectra_store import spectra_dataset
+from darkfringe.analysis.datasets.spectra import spectra_dataset
+from darkfringe.analysis.fitting import position_fit
+from darkfringe.analysis.fitting.extraction import Basis, SpectrumEstimator
+from darkfringe.analysis.noise.whitening import Whitener
 
 from cases import (
     BLACKBODY,
@@ -51,12 +51,12 @@ def test_least_squares_match_the_explicit_design_matrix(per_frame):
 
 def test_errors_are_honest_in_the_ideal_instrument():
     records = monte_carlo(scenario(SMALL, SECOND_PLANET), 500, {"a": EXACT})["a"].records
-    assert_standard((records["flux"] - records["true_flux"]) / records["sigma"])
+    assert_standard((records.flux - records.true_flux) / records.sigma)
 
 
 def test_position_temperature_and_radius_have_honest_errors():
     found = monte_carlo(scenario(SMALL, BLACKBODY, BRIGHT), 150, {"a": EXACT | {"fits": 150}})["a"]
-    spectra = spectra_dataset(found.records | {"covariance": np.eye(12)[None]}, ["earth"])
+    spectra = spectra_dataset(found.records._replace(covariance=np.eye(12)[None]), ["earth"])
     assert not spectra["fit_status"].any() and spectra["fit_covariance"].shape == (150, 14, 14)
     assert_standard(
         (
@@ -78,7 +78,7 @@ def test_a_bright_planet_is_found_in_its_own_quadrant(angle, architecture):
         scenario(SMALL, OPTIMISTIC, BRIGHT, architecture, place), 1, {"a": {"fits": 1}}
     )
     expected = 100 * np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])
-    np.testing.assert_allclose(found["a"].records["fit_position"][0, 0] / MAS, expected, atol=1)
+    np.testing.assert_allclose(found["a"].records.fit_position[0, 0] / MAS, expected, atol=1)
 
 
 def test_several_planets_are_fitted_jointly_and_templates_follow_an_orbit():
@@ -86,19 +86,19 @@ def test_several_planets_are_fitted_jointly_and_templates_follow_an_orbit():
     records = monte_carlo(
         scenario(SMALL, BRIGHT, ORBIT, fast, SECOND_PLANET), 30, {"a": EXACT | {"fits": 30}}
     )["a"].records
-    assert not records["fit_status"].any()
-    assert np.abs(records["fit_position"] - records["true_position"]).max() < 1 * MAS
-    sigma = np.sqrt(np.diagonal(records["fit_covariance"], axis1=1, axis2=2))[:, :24]
-    assert_standard((records["fit_flux"] - records["true_flux"]) / sigma)
-    assert np.abs(records["fit_covariance"][0, :12, 12:24]).max() > 0
+    assert not records.fit_status.any()
+    assert np.abs(records.fit_position - records.true_position).max() < 1 * MAS
+    sigma = np.sqrt(np.diagonal(records.fit_covariance, axis1=1, axis2=2))[:, :24]
+    assert_standard((records.fit_flux - records.true_flux) / sigma)
+    assert np.abs(records.fit_covariance[0, :12, 12:24]).max() > 0
 
 
 def test_fluxes_can_be_kept_non_negative():
     found = monte_carlo(
         scenario(SMALL), 5, {"free": {"fits": 5}, "bound": {"fits": 5, "non_negative": True}}
     )
-    assert found["free"].records["fit_flux"].min() < 0 == found["bound"].records["fit_flux"].min()
-    assert np.all(found["bound"].records["fit_np"] <= found["free"].records["fit_np"] + 0.01)
+    assert found["free"].records.fit_flux.min() < 0 == found["bound"].records.fit_flux.min()
+    assert np.all(found["bound"].records.fit_np <= found["free"].records.fit_np + 0.01)
 
 
 def test_lost_and_failed_fits_are_flagged_and_counted(monkeypatch):
@@ -110,15 +110,13 @@ def test_lost_and_failed_fits_are_flagged_and_counted(monkeypatch):
     )
     monkeypatch.setattr(position_fit, "_MAX_EVALUATIONS", 1)
     failed = monte_carlo(scenario(SMALL), 2, {"a": {"fits": 2}})["a"]
-    assert failed.row()["fits_failed"] == 2 and np.isnan(failed.records["fit_flux"]).all()
+    assert failed.row()["fits_failed"] == 2 and np.isnan(failed.records.fit_flux).all()
 
 
 def test_channels_whose_field_misses_the_planet_have_no_flux():
     far = {"instrument.field_of_view": "top_hat", "scene.planets.earth.separation": "400 mas"}
     records = monte_carlo(scenario(SMALL, BRIGHT, far), 1, {"a": {"fits": 1}})["a"].records
-    np.testing.assert_array_equal(
-        np.isnan(records["flux"][0]), records["wavelength"][0] / 4 < 400 * MAS
-    )
+    np.testing.assert_array_equal(np.isnan(records.flux[0]), records.wavelength[0] / 4 < 400 * MAS)
 
 
 STATIC = {
@@ -138,7 +136,7 @@ def test_a_constant_in_the_kernels_is_not_taken_for_a_planet(constant):
         scenario(SMALL, constant), 200, {"a": EXACT, "kept": {"subtract_mean": False}}
     )
     records = found["a"].records
-    assert_standard((records["flux"] - records["true_flux"]) / records["sigma"])
+    assert_standard((records.flux - records.true_flux) / records.sigma)
     assert_standard(found["a"].z("np", "h0"))
     assert found["kept"].row()["ed_h0_mean"] > 100 * abs(found["a"].row()["ed_h0_mean"])
 
@@ -147,12 +145,12 @@ def test_a_bright_planets_own_photons_are_in_its_errors():
     hot = {"scene.planets.earth": {"radius": "11 R_earth", "spectrum": {"blackbody": "1000 K"}}}
     records = monte_carlo(scenario(SMALL, hot), 3, {"a": EXACT})["a"].records
     np.testing.assert_allclose(
-        records["sigma"][0], records["ideal_sigma"][0], rtol=4 / np.sqrt(2 * 200 * 240)
+        records.sigma[0], records.ideal_sigma[0], rtol=4 / np.sqrt(2 * 200 * 240)
     )
 
 
 def test_self_calibration_tests_both_hypotheses_alike():
     absent = {"scene.planets.earth.radius": "1 km"}
     records = monte_carlo(scenario(SMALL, absent), 200, {"a": {"covariance": "self"}})["a"].records
-    difference = records["np_estimated_h1"] - records["np_estimated_h0"]
+    difference = records.np_estimated_h1 - records.np_estimated_h0
     assert abs(difference.mean()) < 4 * difference.std() / np.sqrt(200)

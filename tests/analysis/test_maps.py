@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from darkfringe.analysis import maps
-from darkfringe.analysis.covariance import sample_covariance
-from darkfringe.analysis.whitening import Whitener
+from darkfringe.analysis.noise.covariance import sample_covariance
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.instrument.template import Template
 from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.streams import Stream

@@ -62,10 +62,10 @@ def width_is(values, text):
 def test_the_prototypes_table(name, analysis, expected):
     found = results(name)[analysis]
     snr, np_width, ed_mean, ed_width, sigma = expected.split()
-    assert mean_is(np.sqrt(found.records["energy_h1"]), snr)
+    assert mean_is(np.sqrt(found.records.energy_h1), snr)
     assert mean_is(found.z("np", "h0"), "0.000") and width_is(found.z("np", "h0"), np_width)
     assert mean_is(found.z("ed", "h0"), ed_mean) and width_is(found.z("ed", "h0"), ed_width)
-    ratios = found.records["sigma"][:, 0] / found.records["ideal_sigma"][0, 0]
+    ratios = found.records.sigma[:, 0] / found.records.ideal_sigma[0, 0]
     if analysis != "pooled":  # there, all realisations share one estimate, and show no scatter
         assert mean_is(ratios, sigma)
 

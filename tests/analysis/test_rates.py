@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from darkfringe.analysis import rates
-from darkfringe.analysis.bisection import find_crossing
 from darkfringe.analysis.detection import Theory
+from darkfringe.studies.bisection import find_crossing
 
 
 def test_thresholds_and_detection_probabilities_have_their_closed_forms():

@@ -3,8 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from darkfringe.analysis.covariance import hartlap_factor, low_rank_covariance, sample_covariance
-from darkfringe.analysis.whitening import Whitener
+from darkfringe.analysis.noise.covariance import (
+    hartlap_factor,
+    low_rank_covariance,
+    sample_covariance,
+)
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.errors import SingularCovarianceError
 
 

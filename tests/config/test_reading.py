@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from darkfringe import ConfigError
-from darkfringe.campaign import keys
-from darkfringe.config import quantities
 from darkfringe.config.campaign import load_campaign
+from darkfringe.config.parsing import quantities
+from darkfringe.config.physical.setup import calibration_of, zodi_pointing
 from darkfringe.config.reference import key_reference
-from darkfringe.config.scenario import calibration_of, zodi_pointing
+from darkfringe.storage import keys
 
 from cases import KITE, OPTIMISTIC, ORBIT, ROOT, scenario, write_campaign
 
@@ -136,10 +136,10 @@ def test_ranges_grids_and_keys_varied_together(tmp_path):
     }
     sweeps = {"grid": {"vary": vary}, "line": {"vary": vary, "combine": "together"}}
     campaign = load_campaign(write_campaign(tmp_path, sweeps=sweeps))
-    line = [case.scenario for case in campaign.sweep_cases("line")]
+    line = [case.scenario for case in campaign.points["sweeps", "line"]]
     assert [one.perturbations.piston.rms for one in line] == pytest.approx([1e-9, 1e-8, 1e-7])
     assert [one.scene.exozodi.level for one in line] == [0, 2, 4]
-    assert len({keys.simulation_key(case) for case in campaign.sweep_cases("grid")}) == 9
+    assert len({keys.simulation_key(case) for case in campaign.points["sweeps", "grid"]}) == 9
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
@@ -162,6 +162,6 @@ def test_a_sweep_can_vary_the_seed_and_an_analysis(tmp_path):
     vary = {"seed": [1, 2], "analyses.whitened.covariance": ["pooled", "self"]}
     campaign = load_campaign(write_campaign(tmp_path, sweeps={"s": {"vary": vary}}))
     points = [
-        (case.seed, case.analyses["whitened"].covariance) for case in campaign.sweep_cases("s")
+        (case.seed, case.analyses["whitened"].covariance) for case in campaign.points["sweeps", "s"]
     ]
     assert points == [(1, "pooled"), (1, "self"), (2, "pooled"), (2, "self")]

@@ -3,6 +3,7 @@
 #include <utility>
 
 #define __global__
+#define __device__
 struct Index { unsigned x; };
 static Index blockIdx, blockDim, threadIdx;
 
@@ -26,5 +27,5 @@ static int run(void (*kernel)(Parameters...), unsigned blocks, unsigned threads,
 }
 
 extern "C" int launch(unsigned blocks, unsigned threads, void** arguments, unsigned count) {
-    return run(expected_counts, blocks, threads, arguments, count);
+    return run(observe, blocks, threads, arguments, count);
 }

@@ -56,7 +56,7 @@ def test_the_kernel_compiles_for_a_real_architecture(case):
     macros = [tuple(define[2:].split("=")) for define in defines]
     options = core.ProgramOptions(arch="sm_80", define_macro=macros)
     binary = bytes(core.Program(gpu.kernel_source(), "c++", options).compile("cubin").code)
-    assert binary.startswith(b"\x7fELF") and b"expected_counts" in binary
+    assert binary.startswith(b"\x7fELF") and b"observe" in binary
 
 
 @pytest.mark.parametrize("with_planets", [True, False])
@@ -71,16 +71,11 @@ def test_expected_counts_equal_the_cpus(cupy, case, with_planets):
     )
 
 
-def test_draws_differ_from_the_cpus_by_photon_noise_and_not_with_the_batch(cupy):
-    one = scenario(SMALL, PESSIMISTIC, KITE)
-    on_gpu, on_cpu = Engine(one, "gpu"), Engine(one)
-    drawn = np.array(list(on_gpu.draw(STREAM, range(4), True)))
-    np.testing.assert_array_equal(drawn[2], next(on_gpu.draw(STREAM, [2], True)))
-    kernels = on_cpu.optics.kernels
-    outputs = np.array([on_cpu.draw_outputs(STREAM, index, True) for index in range(4)])
-    z = drawn - np.einsum("kj,rjlt->rklt", kernels, outputs)
-    z /= np.sqrt(2 * np.einsum("kj,rjlt->rklt", kernels**2, outputs))
-    assert abs(z.mean()) < 4 / np.sqrt(z.size) and abs(z.std() - 1) < 4 / np.sqrt(2 * z.size)
+@pytest.mark.parametrize("case", CASES)
+def test_counts_equal_the_cpus(cupy, case):
+    engine = Engine(scenario(SMALL, PESSIMISTIC, *CASES[case]))
+    on_gpu, on_cpu = (list(engine.draw(STREAM, range(4), True, one)) for one in ("gpu", "cpu"))
+    np.testing.assert_array_equal(on_gpu, on_cpu)
 
 
 def test_batches_fit_the_device_and_come_down_once(stand_in, monkeypatch):

@@ -52,7 +52,13 @@ def test_counts_beyond_32_bits_are_kept():
     drawn = simulator.realise(1).values[0, 0]
     assert np.abs(drawn).max() > 2**31
     assert np.all(np.abs(drawn - (outputs[2] - outputs[3])) < 5 * np.sqrt(outputs[2] + outputs[3]))
-    assert Simulator(scenario(OPTIMISTIC)).realise(1).dtype == np.int32
+    assert Engine(scenario(OPTIMISTIC)).count_type == np.int32
+
+
+def test_counts_are_safe_to_multiply():
+    counts = Simulator(scenario(OPTIMISTIC)).realise(1).values[0, 0]
+    assert (counts @ counts.T).max() > 2**31
+    np.testing.assert_allclose(counts @ counts.T, counts.astype(float) @ counts.T.astype(float))
 
 
 def test_a_cast_never_wraps_and_absurd_counts_are_refused():

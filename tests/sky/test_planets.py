@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from darkfringe.config.scene import Orbit
+from darkfringe.config.physical.scene import Orbit
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.blackbody import photon_radiance
 from darkfringe.sky.orbits import orbital_track

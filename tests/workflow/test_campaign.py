@@ -17,7 +17,7 @@ from darkfringe.cli import main
 from darkfringe.config.campaign import load_campaign
 
 from cases import OPTIMISTIC, SMALL, write_campaign
-from workflows import SNAKEMAKE, assert_undisturbed, finish, run, table, write_times
+from workflows import SNAKEMAKE, assert_undisturbed, finish, logged, run, table, write_times
 
 pytestmark = pytest.mark.xdist_group("campaign")
 MARKUP = "<img src=x onerror=alert(1)> $a_b$.csv"
@@ -38,7 +38,7 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a {campaign}'s $folder")
     (folder / MARKUP).write_text("wave [um],flux [ph/s/m2/um]\n3,0.5\n20,0.5\n")
     campaign = write_campaign(folder, SMALL, **SETTINGS)
-    run(campaign, folder / "out", "--cores", "2", targets=())
+    (folder / "terminal").write_text(run(campaign, folder / "out", "--cores", "2", targets=()))
     return folder
 
 
@@ -47,13 +47,43 @@ def copy(finished, tmp_path):
     return Path(shutil.copytree(finished, tmp_path / "moved"))
 
 
+def test_the_terminal_shows_the_results_and_little_else(finished):
+    lines = (finished / "terminal").read_text().splitlines()
+    lines = [line for line in lines if not re.match(r" *\d+%", line)]
+    assert lines[-1].startswith("the report is") and lines[-1].endswith("out/report.html")
+    assert [line.split()[:2] for line in lines[-3:-1]] == [["shaky", "plain"], ["shaky", "white"]]
+    assert sum("backend" in line for line in lines) == 1
+    assert len(lines) <= 10
+    assert "Finished jobid" in (finished / "out/logs/snakemake.log").read_text()
+
+
+def test_snakemakes_report_has_the_figures_with_captions(copy):
+    run(copy / "campaign.yaml", copy / "out", targets=["--report", str(copy / "theirs.html")])
+    page = (copy / "theirs.html").read_text()
+    assert "null_depth.png" in page and "reaches one dark output. Scenario shaky." in page
+
+
+def test_forcerun_computes_anew_and_delete_all_output_deletes(copy):
+    out, campaign = copy / "out", copy / "campaign.yaml"
+    calm, summary = write_times(out / "calm"), (out / "summary.csv").read_text()
+    forced = ["summary.csv", "--forcerun", "shaky/cubes.zarr/.complete"]
+    assert "simulate shaky: simulated 12 realisations, kept 0" in run(
+        campaign, out, "--verbose", targets=forced
+    )
+    assert logged(out, "analyse/shaky") == "analysed 12 realisations, kept 0"
+    assert write_times(out / "calm") == calm and (out / "summary.csv").read_text() == summary
+    run(campaign, out, targets=["--delete-all-output"])
+    assert {path.name for path in out.iterdir()} == {".darkfringe", ".snakemake", "logs"}
+    assert not list(out.glob(".darkfringe/work/scenarios/**/*.*"))
+
+
 def test_stores_open_plainly_and_say_where_they_came_from(finished):
-    stores = list((finished / "out").glob("*/**/*.zarr"))
+    stores = list((finished / "out").glob("[!.]*/**/*.zarr"))
     assert len(stores) == 2 + 12 + 1
     for path in stores:
         store = xr.open_zarr(path)
         assert all("units" in store[name].attrs for name in store.variables), path
-        assert (store.attrs["format_version"], store.attrs["seed"]) == (1, 7)
+        assert (store.attrs["format_version"], store.attrs["seed"]) == (2, 7)
         assert "numpy" in json.loads(store.attrs["package_versions"])
         assert (
             json.loads(store.attrs["configuration"])["scenario"]["observation"]["frame_time"]
@@ -164,9 +194,8 @@ def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, ca
     scenarios["shaky"]["realisations"] = 24
     campaign = write_campaign(copy, SMALL, **SETTINGS | {"scenarios": scenarios})
     output = run(campaign, out, "--cores", "1")
-    assert (
-        "shaky: simulated 12 realisations, kept 12" in output and write_times(out / "calm") == calm
-    )
+    assert logged(out, "simulate/shaky") == "simulated 12 realisations, kept 12"
+    assert write_times(out / "calm") == calm and "Traceback" not in output
     assert all(
         path.stat().st_mtime_ns == time for path, time in kept.items() if path.name != "zarr.json"
     )
@@ -174,14 +203,15 @@ def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, ca
     missing, damaged = out / "shaky/cubes.zarr/h0/c.3.0.0.0", out / "shaky/cubes.zarr/h1/c.20.0.0.0"
     missing.unlink()
     damaged.write_bytes(damaged.read_bytes()[:-9] + b"123456789")
-    assert xr.open_zarr(out / "shaky/cubes.zarr")["h0"][3].values.max() == -(2**31)
+    assert xr.open_zarr(out / "shaky/cubes.zarr")["h0"][3].isnull().all()
     edited = write_campaign(
         copy, SMALL, **SETTINGS | {"scenarios": scenarios, "analyses": {"new": {"fits": 0}}}
     )
     assert "realisation 3 of h0 is missing or damaged" in run(
         edited, out, "--cores", "1", succeeds=False
     )
-    assert "shaky: simulated 2 realisations, kept 22" in run(edited, out, "--cores", "1")
+    run(edited, out, "--cores", "1")
+    assert logged(out, "simulate/shaky") == "simulated 2 realisations, kept 22"
     assert_undisturbed(edited, out, "shaky")
 
     assert main(["verify", str(out)]) == 0

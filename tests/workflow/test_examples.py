@@ -7,6 +7,7 @@ import sys
 import pytest
 import yaml
 
+from darkfringe.cli import main
 from darkfringe.config.campaign import load_campaign
 
 from cases import ROOT
@@ -47,13 +48,23 @@ def test_it_runs_and_a_second_run_does_nothing(name, tmp_path):
     )
 
 
-def test_plain_snakemake_and_the_python_example(tmp_path):
+def test_plain_snakemake(tmp_path):
     finish([*SNAKEMAKE, "--configfile", ROOT / "config" / "quick.yaml"], cwd=tmp_path)
     assert "Nothing to be done" in run(
         ROOT / "config" / "quick.yaml", tmp_path / "results" / "quick", targets=()
     )
+
+
+def test_the_python_tutorial(tmp_path):
+    assert main(["init", str(tmp_path / "mine.yaml")]) == 0
     code = "\n".join(
         re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
     )
-    finish([sys.executable, "-W", "error::UserWarning", "-c", code], cwd=tmp_path)
+    (tmp_path / "tutorial.py").write_text(code)
+    output = finish([sys.executable, "-W", "error::UserWarning", "tutorial.py"], cwd=tmp_path)
+    unwhitened, whitened = map(float, re.findall(r"width (\S+)", output))
+    assert unwhitened > 2 and abs(whitened - 1) < 4 / 200**0.5
+    assert all(
+        abs(int(mas) - 70.7) < 10 for mas in re.search(r"at (\d+) mas east, (\d+)", output).groups()
+    )
     assert (tmp_path / "statistics.pdf").exists()

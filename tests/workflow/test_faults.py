@@ -10,7 +10,7 @@ import pytest
 from darkfringe.cli import main
 
 from cases import OPTIMISTIC, SMALL, write_campaign
-from workflows import SECONDS, assert_undisturbed, command, run, running, wait_until
+from workflows import SECONDS, assert_undisturbed, command, logged, run, running, wait_until
 
 CUBES = ["default/cubes.zarr/.complete"]
 # Loaded by every Python process of a run. It makes the write of one chunk meet its fate.
@@ -54,16 +54,19 @@ def stalled_worker(folder):
 
 
 def resume(campaign):
-    output = run(campaign, campaign.parent / "out", "--cores", "1", targets=CUBES)
+    run(campaign, campaign.parent / "out", "--cores", "1", targets=CUBES)
     assert_undisturbed(campaign, campaign.parent / "out")
     assert not list(campaign.parent.glob("out/**/*.partial"))
+    output = logged(campaign.parent / "out", "simulate/default")
     return map(int, re.search(r"simulated (\d+) realisations, kept (\d+)", output).groups())
 
 
 def test_a_killed_worker_is_replaced_while_others_are_kept_out(campaign, tmp_path, capsys):
     with stalled(campaign, "2") as process:
         worker = stalled_worker(tmp_path)
-        sockets = [one for child in process.children(True) for one in child.net_connections()]
+        sockets = [
+            one for child in [process, *process.children(True)] for one in child.net_connections()
+        ]
         assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
         assert main(["run", str(campaign), "--out", str(tmp_path / "out")]) == 2
         assert "another run is working in this folder" in capsys.readouterr().err
@@ -80,8 +83,12 @@ def test_a_killed_run_redoes_only_what_was_unfinished(campaign, tmp_path, blow):
         os.killpg(process.pid, blow)
         assert process.wait(SECONDS) != 0
         wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in everyone))
+    said = (tmp_path / "log").read_text()
+    assert "Traceback" not in said and ("run the same command again" in said) == (
+        blow == signal.SIGINT
+    )
     assert not (tmp_path / "out/default/cubes.zarr/zarr.json").exists()
-    done = len(list(tmp_path.glob("out/default/.cubes*/h1/c.*.0")))
+    done = len(list(tmp_path.glob("out/.darkfringe/work/**/h1/c.*.0")))
     simulated, kept = resume(campaign)
     assert 0 < kept == done and simulated == 20 - done
 

@@ -1,54 +1,54 @@
-localrules:
-    summary,
-    report,
+from darkfringe.campaign.figures import figures
+from darkfringe.campaign.report import report as write_report
+from darkfringe.campaign.summary import summary
 
 
 rule summary:
     input:
-        plan.results,
-        plan.study_tables(["tolerances"]),
+        at(plan.jobs["summary"].inputs),
     output:
-        plan.tables,
+        [report(at(table), category="Tables") for table in plan.jobs["summary"].outputs],
     log:
-        "logs/summary.log",
-    conda:
-        ENVIRONMENT
-    shell:
-        "darkfringe_job summary --cores {threads} --log {log:q}"
+        at("logs/summary.log"),
+    localrule: True
+    params:
+        key=plan.jobs["summary"].key,
+    run:
+        with driver.job(log) as job:
+            summary(job)
 
 
 rule figures:
     input:
-        plan.figure_inputs,
+        at(plan.jobs["figures"].inputs),
     output:
-        plan.figure_files,
+        [
+            [report(at(png), str(driver.folder / caption), "Figures"), at(pdf), at(caption)]
+            for png, pdf, caption in (figure.files for figure in plan.figures)
+        ],
     log:
-        "logs/figures.log",
-    conda:
-        ENVIRONMENT
-    threads: CORES
+        at("logs/figures.log"),
+    threads: driver.threads
     resources:
-        mem_mb=plan.memory_mb,
-        runtime=30,
+        mem_mb=driver.memory_mb,
+        runtime=driver.minutes("figures"),
     params:
-        key=plan.figures_key,
-    shell:
-        "darkfringe_job figures --cores {threads} --log {log:q}"
+        key=plan.jobs["figures"].key,
+    run:
+        with driver.job(log, threads) as job:
+            figures(job)
 
 
 rule report:
     input:
-        plan.tables,
-        plan.study_tables(),
-        plan.figure_files,
+        at(plan.jobs["report"].inputs),
     output:
-        "report.html",
-        "configuration.yaml",
+        at(plan.jobs["report"].outputs),
     log:
-        "logs/report.log",
-    conda:
-        ENVIRONMENT
+        at("logs/report.log"),
+    localrule: True
     params:
-        key=plan.report_key,
-    shell:
-        "darkfringe_job report --cores {threads} --log {log:q}"
+        key=plan.jobs["report"].key,
+    run:
+        with driver.job(log) as job:
+            write_report(job)

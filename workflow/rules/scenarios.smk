@@ -1,61 +1,63 @@
-# Each rule's `key` is a digest of all that decides its result: configuration, files and code.
+# A rule's `key` is a digest of all that decides its result: settings, files and revisions.
+
+from darkfringe.campaign.analyse import analyse
+from darkfringe.campaign.model import model
+from darkfringe.campaign.simulate import simulate
 
 
 rule simulate:
     output:
-        "{scenario}/cubes.zarr/.complete",
+        at("{scenario}/cubes.zarr/.complete"),
     log:
-        "logs/simulate/{scenario}.log",
-    conda:
-        ENVIRONMENT
-    threads: CORES
+        at("logs/simulate/{scenario}.log"),
+    threads: driver.threads
     resources:
-        mem_mb=plan.memory_mb,
-        runtime=plan.minutes,
-        gpu=plan.gpus,
+        mem_mb=driver.memory_mb,
+        runtime=driver.minutes("simulate/{scenario}"),
+        gpu=driver.gpus,
     params:
-        key=plan.cubes_key,
-    shell:
-        "darkfringe_job simulate {wildcards.scenario:q} --cores {threads} --log {log:q}"
+        key=driver.key("simulate/{scenario}"),
+    run:
+        with driver.job(log, threads) as job:
+            simulate(job, wildcards.scenario)
 
 
 # A rule for each scenario, since the analyses and planets, and so the outputs, differ between them.
-for scenario in plan.scenarios:
+for scenario, case in plan.campaign.cases.items():
+    planned = plan.jobs[f"analyse/{scenario}"]
 
     rule:
         name:
             f"analyse_{scenario}"
         input:
-            plan.cubes_of(scenario),
+            at(planned.inputs),
         output:
-            plan.results_of(scenario),
+            at(planned.outputs),
         log:
-            f"logs/analyse/{scenario}.log",
-        conda:
-            ENVIRONMENT
-        threads: CORES
+            at(planned.log),
+        threads: driver.threads
         resources:
-            mem_mb=plan.memory_mb,
-            runtime=plan.minutes,
-            gpu=0 if plan.cubes_of(scenario) else plan.gpus,
+            mem_mb=driver.memory_mb,
+            runtime=driver.minutes(planned.name),
+            gpu=0 if case.store_cubes else driver.gpus,
         params:
-            scenario=lambda wildcards, output: Path(output[0]).parts[0],
-            key=plan.analysis_key(scenario),
-        shell:
-            "darkfringe_job analyse {params.scenario:q} --cores {threads} --log {log:q}"
+            key=planned.key,
+        run:
+            with driver.job(log, threads) as job:
+                analyse(job, Path(log[0]).stem)
 
 
 rule model:
     output:
-        "{scenario}/model.zarr/.complete",
+        at("{scenario}/model.zarr/.complete"),
     log:
-        "logs/model/{scenario}.log",
-    conda:
-        ENVIRONMENT
+        at("logs/model/{scenario}.log"),
+    threads: driver.one_thread
     resources:
-        mem_mb=plan.memory_mb,
-        runtime=15,
+        mem_mb=driver.memory_mb,
+        runtime=driver.minutes("model/{scenario}"),
     params:
-        key=plan.model_key,
-    shell:
-        "darkfringe_job model {wildcards.scenario:q} --cores {threads} --log {log:q}"
+        key=driver.key("model/{scenario}"),
+    run:
+        with driver.job(log, threads) as job:
+            model(job, wildcards.scenario)

@@ -1,22 +1,24 @@
+from darkfringe.campaign.study import study
+
+
 rule study:
     output:
-        "{section}/{name}.csv",
-        "{section}/{name}.zarr/.complete",
+        at("{section}/{name}.csv"),
+        at("{section}/{name}.zarr/.complete"),
     log:
-        "logs/{section}/{name}.log",
+        at("logs/{section}/{name}.log"),
     wildcard_constraints:
         section="sweeps|tolerances|sensitivity",
-    conda:
-        ENVIRONMENT
-    threads: CORES
+    threads: driver.threads
     resources:
-        mem_mb=plan.memory_mb,
-        runtime=plan.minutes,
-        gpu=plan.gpus,
+        mem_mb=driver.memory_mb,
+        runtime=driver.minutes("{section}/{name}"),
+        gpu=driver.gpus,
     params:
-        key=plan.study_key,
-    shell:
-        "darkfringe_job {wildcards.section} {wildcards.name:q} --cores {threads} --log {log:q}"
+        key=driver.key("{section}/{name}"),
+    run:
+        with driver.job(log, threads) as job:
+            study(job, wildcards.section, wildcards.name)
 
 
 # A study may be called `cubes` or `model`; no scenario may be called `sweeps`.

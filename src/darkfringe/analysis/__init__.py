@@ -1,4 +1,4 @@
-"""Covariance, whitening, detection, maps and extraction: arrays in, arrays out.
+"""Covariance, whitening, tests, maps and fits: arrays in, arrays out; `interface.py` labels them.
 
-Data are (row, time), where a row is a kernel and a channel, and the channel runs fastest.
+Data are (row, frame), where a row is a kernel and a channel, and the channel runs fastest.
 """

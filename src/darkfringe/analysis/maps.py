@@ -9,15 +9,24 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.analysis.rings import Rings
-from darkfringe.analysis.whitening import Whitener
 from darkfringe.arrays import Array
+from darkfringe.config.analysis import Blackbody
 from darkfringe.instrument.template import Template
+from darkfringe.sky.blackbody import photon_radiance
 
 SAMPLES_PER_FRINGE = 4
 _IMAGE_SAMPLES_PER_FRINGE = 7  # of the rings that an image is interpolated from
 _PADDING = 8
 _MOST_SEGMENTS = 64
+
+
+def spectral_shape(choice: str | Blackbody, wavelength: Array) -> Array:
+    """The spectrum of a map's template."""
+    if isinstance(choice, str):
+        return np.ones(len(wavelength))
+    return np.maximum(photon_radiance(wavelength, choice.blackbody), 1e-300)
 
 
 def pixel_axis(template: Template, radius: float, pixels: int = 0) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from darkfringe.analysis.covariance import hartlap_factor
+from darkfringe.analysis.noise.covariance import hartlap_factor
 from darkfringe.arrays import Array
 from darkfringe.formats.nifits_content import Nifits
 from darkfringe.instrument.field_of_view import FieldOfView

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from darkfringe.analysis.whitening import Whitener
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
 

@@ -4,17 +4,21 @@ import math
 import shutil
 import time
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from darkfringe.campaign import layout
-from darkfringe.config import studies
+from darkfringe.analysis.pipeline import Quota
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
-from darkfringe.config.scenario import calibration_of
+from darkfringe.config.parsing.merging import STUDIES
+from darkfringe.config.physical.setup import calibration_of
 from darkfringe.errors import DarkfringeError
+from darkfringe.simulation.streams import VARIABLES
+from darkfringe.storage import files, layout
+from darkfringe.wording import size
 
 PROCESS_BYTES = 400e6  # Python with its libraries
 DEEP_SPECTRA = 1000  # a run without cubes keeps this many spectra
@@ -22,7 +26,9 @@ _BYTES_PER_COUNT = 2.0  # compressed
 _FILE_BYTES = 4096
 # Costs in NumPy Poisson draws per cell of a cube, measured on the paper's case.
 _SIMULATION_COST, _ANALYSIS_COST, _FIT_COST, _SEARCH_COST = 1.4, 1.5, 25.0, 3.0
-_JOB_SECONDS = 4.0
+STORES_SECONDS, MODEL_SECONDS, FIGURE_SECONDS, POINT_SECONDS = 1.0, 1.0, 0.8, 0.05
+START_SECONDS, JOB_SECONDS = 6.0, 0.05
+_USABLE_MEMORY = 0.8  # of a Dask worker's limit; above it, the worker pauses
 
 
 def cube_shape(case: Case) -> tuple[int, int, int]:
@@ -47,7 +53,7 @@ def disk_bytes(case: Case, as_point: bool = False) -> float:
     """The stores of a scenario, or what is kept of a study's point."""
     kernels, channels, frames = cube_shape(case)
     chunk = max(_BYTES_PER_COUNT * kernels * channels * frames, _FILE_BYTES)
-    cubes = case.store_cubes * case.realisations * len(layout.VARIABLES) * chunk
+    cubes = case.store_cubes * case.realisations * len(VARIABLES) * chunk
     if as_point:
         return cubes + len(case.analyses) * (100 * case.realisations + 1000 * channels)
     spectra = case.realisations if case.store_cubes else min(case.realisations, DEEP_SPECTRA)
@@ -63,33 +69,44 @@ def campaign_disk_bytes(campaign: Campaign) -> float:
 
 def campaign_worker_bytes(campaign: Campaign) -> float:
     """The largest of any case."""
-    cases = [*campaign.cases.values(), *(case for case, _ in study_points(campaign))]
-    return max(map(worker_bytes, cases))
+    return max(map(worker_bytes, campaign.all_cases))
 
 
 def study_points(campaign: Campaign) -> Iterator[tuple[Case, float]]:
     """Cases that stand for the studies' points, each with how many it stands for."""
-    for name in campaign.settings.sweeps:
-        yield from ((case, 1) for case in campaign.sweep_cases(name))
-    for name, tolerance in campaign.settings.tolerances.items():
-        yield from ((campaign.tolerance_case(name, end), tolerance.steps) for end in (0, 1))
-    for name, curve in campaign.settings.sensitivity.items():
-        for separation in studies.listed(curve.separations):
-            yield campaign.sensitivity_case(name, separation), 4
+    for (section, name), cases in campaign.points.items():
+        yield from ((case, repeats(campaign, section, name)) for case in cases)
 
 
-def expected_seconds(campaign: Campaign, cores: int) -> float:
-    """A rough wall time on this machine's CPU, scaled by a few milliseconds of Poisson draws."""
+def repeats(campaign: Campaign, section: str, name: str) -> float:
+    """How many points a study evaluates for each that is known beforehand."""
+    if section == "tolerances":
+        return campaign.settings.tolerances[name].steps
+    return 4 if section == "sensitivity" else 1
+
+
+@cache
+def _draw_seconds() -> float:
+    """This machine's pace, from a few milliseconds of Poisson draws."""
     means, rng, best = np.full(50_000, 1e4), np.random.default_rng(0), math.inf
     for _ in range(3):
         start = time.perf_counter()
         rng.poisson(means)
         best = min(best, (time.perf_counter() - start) / means.size)
-    work = sum(_draws(case, True) for case in campaign.cases.values())
-    work += sum(count * _draws(case, False) for case, count in study_points(campaign))
-    settings = campaign.settings
-    jobs = 2 * len(campaign.cases) + len(settings.sweeps | settings.tolerances) + 4
-    return work * best / cores + jobs * _JOB_SECONDS
+    return best
+
+
+def observation_seconds(case: Case, simulated: bool) -> float:
+    """On one core, to simulate one observation or to read it."""
+    return (_SIMULATION_COST if simulated else 0.1) * math.prod(cube_shape(case)) * _draw_seconds()
+
+
+def analysis_seconds(case: Case, quota: Quota, index: int) -> float:
+    """On one core, for one analysis of realisation `index`."""
+    has_planets = bool(case.scenario.scene.active_planets)
+    cost = _ANALYSIS_COST + _SEARCH_COST * (index < quota.searches)
+    cost += _FIT_COST * has_planets * (index < quota.fits)
+    return cost * math.prod(cube_shape(case)) * _draw_seconds()
 
 
 def refuse_if_too_large(campaign: Campaign, folder: Path, runs_here: bool) -> None:
@@ -103,15 +120,14 @@ def refuse_if_no_memory(campaign: Campaign, runs_here: bool) -> None:
     memory, slurm = campaign_worker_bytes(campaign), campaign.settings.cluster.slurm
     limit, place = math.inf, "this machine has"
     if slurm is not None:
-        from dask.utils import parse_bytes
-
-        limit, place = parse_bytes(slurm.memory) / slurm.cores, "cluster.slurm gives each"
+        limit = _USABLE_MEMORY * slurm.memory_bytes / slurm.cores
+        place = f"Dask lets each use {_USABLE_MEMORY:.0%} of its share of cluster.slurm.memory:"
     elif runs_here and campaign.settings.cluster.is_local:
         limit = psutil.virtual_memory().total
     if memory > limit:
         raise DarkfringeError(
             f"{campaign.document.path}: a worker needs about {size(memory)} of memory, and "
-            f"{place} {size(limit)}; use fewer frames or channels"
+            f"{place} {size(limit)}; use fewer frames or channels, or more memory"
         )
 
 
@@ -119,8 +135,8 @@ def refuse_if_no_disk(campaign: Campaign, folder: Path) -> None:
     """What the folder already holds counts as done."""
     needed = campaign_disk_bytes(campaign)
     free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-    ours = (folder / name for name in (*campaign.cases, "sweeps", "tolerances", "sensitivity"))
-    if needed > free and needed > free + sum(map(layout.bytes_in, ours)):
+    ours = (folder / name for name in (*campaign.cases, *STUDIES, layout.WORK))
+    if needed > free and needed > free + sum(map(files.bytes_in, ours)):
         raise DarkfringeError(
             f"{campaign.document.path}: the results need about {size(needed)} of disk, and "
             f"{folder} has {size(free)} free; use fewer realisations, 'store_cubes: false' or "
@@ -128,23 +144,8 @@ def refuse_if_no_disk(campaign: Campaign, folder: Path) -> None:
         )
 
 
-def size(count: float) -> str:
-    """Bytes for a message."""
-    power = min(max(int(math.log10(max(count, 1)) // 3), 2), 5)
-    return f"{count / 1000**power:,.1f} {'MGTP'[power - 2]}B"
-
-
 def _kept_squares(case: Case) -> int:
     """The values in the stored covariances of spectra."""
     fluxes = len(case.scenario.instrument.bands()) * len(case.scenario.scene.active_planets)
     kept = (min(one.fits + 10, 2 * case.realisations) for one in case.analyses.values())
     return fluxes**2 * sum(kept)
-
-
-def _draws(case: Case, in_full: bool) -> float:
-    count, has_planets = case.realisations, bool(case.scenario.scene.active_planets)
-    cost = count * len(layout.VARIABLES) * _SIMULATION_COST
-    for analysis in case.analyses.values():
-        cost += count * _ANALYSIS_COST + analysis.searched(count) * _SEARCH_COST
-        cost += in_full * has_planets * min(analysis.fits, count) * _FIT_COST
-    return cost * math.prod(cube_shape(case))

@@ -1,69 +1,90 @@
-"""Start the Snakemake workflow from the installed package."""
+"""Run a campaign from Python."""
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import darkfringe
-from darkfringe.campaign import budget
-from darkfringe.campaign.plan import REQUEST
-from darkfringe.campaign.run import claim
-from darkfringe.config.campaign import load_campaign
-from darkfringe.errors import DarkfringeError
+from darkfringe.config.campaign import Campaign, load_campaign
+from darkfringe.config.parsing.yaml_file import Document
+from darkfringe.config.record import as_text
+from darkfringe.errors import ConfigError, DarkfringeError
+from darkfringe.storage.results import Results, open_results
 
 
-def workflow_root() -> Path:
-    """The folder with the Snakefile: inside a wheel, or at the top of a checkout."""
-    package = Path(darkfringe.__file__).parent
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+def run(
+    configuration: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    cores: int | None = None,
+) -> Results:
+    """Run a campaign, or resume it, as ``darkfringe run`` does.
+
+    Progress goes to the standard error stream. Work that is done already is not repeated.
+
+    Parameters
+    ----------
+    configuration : str, Path or Mapping
+        A YAML file, or what one would hold. A mapping's file names are relative to the working
+        directory, and its `base` may be a `Scenario`.
+    out : str or Path, optional
+        The results folder; by default ``results/<name>``, and a mapping's name is "campaign".
+    cores : int, optional
+        By default all.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    ConfigError
+        If the configuration cannot be used.
+    DarkfringeError
+        If the run fails, with the cause.
+    """
+    if cores is not None and (not isinstance(cores, int) or cores < 1):
+        raise ConfigError(f"cores: expected a whole number from 1, not {cores!r}")
+    if isinstance(configuration, Mapping):
+        campaign = Campaign(Document(Path("campaign"), as_text(configuration)))
+    else:
+        campaign = load_campaign(Path(configuration))
+    folder, document = campaign.folder(out), campaign.document
+    request = [os.fspath(document.path), document.content, os.fspath(folder), cores]
+    # A process of its own: Snakemake changes directory and needs an event loop, which a notebook
+    # has taken, and Dask would import a script's top level again.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-X", "utf8", "-m", "darkfringe.cli.run"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        start_new_session=True,
+    ) as process:
+        failure = _follow(process, json.dumps(request))
+    if process.returncode:
+        raise DarkfringeError(failure or f"the run ended with code {process.returncode}")
+    return open_results(folder)
 
 
-def launch(
-    file: Path,
-    out: Path | None,
-    cores: int | None,
-    profile: str | None,
-    overrides: Mapping[str, Any],
-    extra: Sequence[str],
-) -> None:
-    """Snakemake runs in this very process, so the folder's lock lasts as long as it does."""
-    campaign = load_campaign(file, overrides)
-    folder = (out or Path("results", campaign.name)).absolute()
-    if file.resolve() == (folder / "configuration.yaml").resolve():
-        raise DarkfringeError(
-            f"{file}: the run writes its own record there; rename or copy the file"
-        )
-    budget.refuse_if_too_large(campaign, folder, runs_here=profile is None)
-    claim(folder)
-    request = {
-        "file": os.fspath(file.absolute()),
-        "folder": os.fspath(folder),
-        "overrides": overrides,
-    }
-    os.environ[REQUEST] = json.dumps(request)
-    arguments = [
-        "--snakefile",
-        os.fspath(workflow_root() / "Snakefile"),
-        "--directory",
-        os.fspath(folder),
-    ]
-    # Snakemake's own lock would outlive a killed run; ours does not.
-    arguments += ["--nolock", "--rerun-incomplete", "--scheduler", "greedy"]
-    if profile is not None:
-        shipped = workflow_root() / "workflow" / "profiles" / profile
-        arguments += ["--profile", os.fspath(shipped) if shipped.is_dir() else profile]
-    elif not extra:
-        arguments += ["--quiet", "rules", "host"]
-    if cores or profile is None:
-        arguments += ["--cores", str(cores or available_cores())]
-
-    from snakemake.cli import main
-
-    main([*arguments, *extra])
-
-
-def available_cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _follow(process: "subprocess.Popen[str]", request: str) -> str:
+    """Show its output, and return what it said of a failure."""
+    assert process.stdin is not None and process.stdout is not None
+    failure = ""
+    try:
+        with process.stdin:
+            process.stdin.write(request)
+        for line in process.stdout:
+            if failure or line.startswith("error: "):
+                failure += line.removeprefix("error: ")
+            else:
+                print(line, end="", file=sys.stderr, flush=True)
+    except BaseException:
+        process.send_signal(signal.SIGINT)
+        process.stdout.read()
+        process.wait()
+        raise
+    return failure.strip()

@@ -1,165 +1,150 @@
-"""What the Snakefile needs to know: targets, inputs and keys. Imports nothing slow."""
+"""The jobs of a campaign, from its configuration alone. Paths are relative to its folder."""
 
-import json
-import math
-import os
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from darkfringe.campaign import budget, keys, layout, service
-from darkfringe.campaign.figure_plan import planned_figures
-from darkfringe.campaign.run import Run
-from darkfringe.config import studies
-from darkfringe.config.campaign import Campaign, load_campaign
-from darkfringe.errors import DarkfringeError
-
-# Tells the Snakefile which campaign `darkfringe run` wants, and tells the copies of Snakemake that
-# run inside cluster jobs which run they belong to.
-REQUEST = "DARKFRINGE_REQUEST"
-STUDIES = ("sweeps", "tolerances", "sensitivity")
+import darkfringe
+from darkfringe.campaign import analyse, budget, simulate, study
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
+from darkfringe.report.figure_plan import planned_figures
+from darkfringe.storage import keys, layout
+from darkfringe.storage.contents import Contents
 
 
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """End the process with the message, and no traceback."""
-    try:
-        yield
-    except DarkfringeError as error:
-        print(f"error: {error}", file=sys.stderr, flush=True)
-        raise SystemExit(2) from None
+@dataclass(frozen=True)
+class PlannedJob:
+    """`key` is a digest of all that decides the outputs, and `seconds` the work on one core.
 
+    `name` is also that of its log; `extra` is what it makes or needs that Snakemake does not see.
+    """
 
-def print_notices(campaign: Campaign) -> None:
-    """Show a campaign's warnings."""
-    for notice in campaign.notices():
-        print(f"warning: {campaign.document.path}: {notice}", file=sys.stderr)
+    name: str
+    key: str
+    inputs: list[str]
+    outputs: list[str]
+    seconds: float
+    extra: Contents
 
+    @property
+    def log(self) -> str:
+        """Its log file."""
+        return f"{layout.LOGS}/{self.name}.log"
 
-def load_plan(files: Sequence[Path], overrides: Mapping[str, Any], default: Path) -> "Plan":
-    """Read the file from `--configfile` again: Snakemake's own reading checks nothing."""
-    request = json.loads(os.environ.get(REQUEST, "{}"))
-    with plain_errors():
-        if request.get("begun"):
-            return Plan(Run.of(Path(request["folder"])).campaign, Path(request["folder"]))
-        if len(files) > 1:
-            raise DarkfringeError("give one --configfile; a campaign is one file")
-        path = Path(request.get("file") or (files[0] if files else default)).absolute()
-        campaign = load_campaign(path, {**overrides, **request.get("overrides", {})})
-    print_notices(campaign)
-    return Plan(campaign, Path(request.get("folder") or Path("results", campaign.name)).absolute())
+    @property
+    def contents(self) -> Contents:
+        """Its products, a store in the place of its stamp, and the work behind them."""
+        products = (path.removesuffix(f"/{layout.STAMP}") for path in self.outputs)
+        return Contents.join([Contents(dict.fromkeys(products, self.key), {}), self.extra])
 
 
 class Plan:
-    """Paths are relative to `folder`, which is Snakemake's working directory."""
+    """`jobs` are by name: `simulate/<scenario>`, `sweeps/<name>`, `summary` and so on."""
 
-    def __init__(self, campaign: Campaign, folder: Path) -> None:
-        self.campaign, self.folder = campaign, folder
-        self.scenarios = list(campaign.cases)
-        self._figures = planned_figures(campaign)
-        self._worker_bytes = budget.campaign_worker_bytes(campaign)
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign, self.figures = campaign, planned_figures(campaign)
+        self.jobs: dict[str, PlannedJob] = {}
+        self._makers: dict[str, PlannedJob] = {}
+        for case in campaign.cases.values():
+            self._plan_scenario(case)
+        for section, name in campaign.points:
+            self._plan_study(section, name)
+        self._plan_presentation()
 
-    def begin(self, cores: int, runs_here: bool) -> None:
-        """Called once, before the first job."""
-        with plain_errors():
-            run = Run.begin(self.campaign, self.folder, runs_here)
-        if runs_here and self.campaign.settings.cluster.scheduler is None:
-            service.start(run, cores)
-        os.environ[REQUEST] = json.dumps({"folder": os.fspath(self.folder), "begun": True})
-
-    def cubes_key(self, wildcards: Any) -> str:
-        """Changes when a scenario's cubes would."""
-        case = self.campaign.cases[wildcards.scenario]
-        return keys.digest(keys.simulation_key(case), case.realisations)
-
-    def model_key(self, wildcards: Any) -> str:
-        """Changes when a scenario's instrument figures would."""
-        return keys.simulation_key(self.campaign.cases[wildcards.scenario])
-
-    def analysis_key(self, scenario: str) -> str:
-        """Changes when any of a scenario's analyses would."""
-        return keys.case_key(self.campaign.cases[scenario])
-
-    def study_key(self, wildcards: Any) -> str:
-        """Changes when a sweep, tolerance or sensitivity curve would."""
-        campaign, name = self.campaign, wildcards.name
-        study = getattr(campaign.settings, wildcards.section)[name]
-        if wildcards.section == "sweeps":
-            cases = campaign.sweep_cases(name)
-        elif wildcards.section == "tolerances":
-            cases = [campaign.tolerance_case(name, end) for end in (0, 1)]
-        else:
-            cases = [campaign.sensitivity_case(name, s) for s in studies.listed(study.separations)]
-        return keys.digest([keys.case_key(case) for case in cases], study)
+    @cached_property
+    def needed(self) -> list[PlannedJob]:
+        """Those of a whole run. A scenario's model is made only for the figures that show it."""
+        drawn = set(self.jobs["figures"].inputs)
+        optional = {job.name for job in self.jobs.values() if job.name.startswith("model/")}
+        return [j for j in self.jobs.values() if j.name not in optional or j.outputs[0] in drawn]
 
     @property
-    def figures_key(self) -> str:
-        """Changes with the choice of figures and the code that draws them."""
-        return keys.digest(keys.code_digest(), [repr(figure) for figure in self._figures])
+    def targets(self) -> list[str]:
+        """All that a whole run makes."""
+        return [path for job in self.needed for path in job.outputs]
 
-    @property
-    def report_key(self) -> str:
-        """Changes with the configuration that the report shows."""
-        return keys.digest(keys.code_digest(), self.campaign.name, self.campaign.record())
+    @cached_property
+    def contents(self) -> Contents:
+        """All that this configuration may have in its folder."""
+        logs = {job.log: job.key for job in self.jobs.values()} | {layout.SNAKEMAKE_LOG: "log"}
+        copies = dict.fromkeys(map(layout.table_copy, self.campaign.tables.values()), 1.0)
+        return Contents.join(
+            [*(job.contents for job in self.jobs.values()), Contents(logs, copies)]
+        )
 
-    def cubes_of(self, scenario: str) -> list[str]:
-        """The input of a scenario's analyses: nothing in a deep run."""
-        stored = self.campaign.cases[scenario].store_cubes
-        return [layout.stamp(layout.cubes(scenario))] * stored
+    @cached_property
+    def worker_bytes(self) -> float:
+        """A generous estimate of a worker's peak."""
+        return budget.campaign_worker_bytes(self.campaign)
 
-    def results_of(self, scenario: str) -> list[str]:
-        """The outputs of a scenario's analyses."""
-        case = self.campaign.cases[scenario]
-        planets = case.scenario.scene.active_planets
-        kinds = ("statistics", "maps", "spectra") if planets else ("statistics", "maps")
-        stores = [layout.result(scenario, name, kind) for name in case.analyses for kind in kinds]
-        return [layout.stamp(store) for store in stores] + [
-            layout.retrieval(scenario, name, planet, suffix)
-            for name in case.analyses
-            for planet in planets
-            for suffix in ("txt", "fits")
+    def seconds(self, workers: int) -> float:
+        """The wall time of a whole run."""
+        work = sum(job.seconds for job in self.needed)
+        return budget.START_SECONDS + work / workers + budget.JOB_SECONDS * len(self.needed)
+
+    def _add(
+        self,
+        name: str,
+        deciding: Sequence[object],
+        inputs: list[str],
+        outputs: list[str],
+        seconds: float = 0.0,
+        extra: Contents | None = None,
+    ) -> None:
+        key = keys.digest(name, deciding, [self._makers[path].key for path in inputs])
+        job = PlannedJob(name, key, inputs, outputs, seconds, extra or Contents({}, {}))
+        self.jobs[name] = job
+        self._makers |= dict.fromkeys(outputs, job)
+
+    def _plan_scenario(self, case: Case) -> None:
+        name, counts, store = case.stream, keys.simulation_key(case), layout.cubes(case.stream)
+        cubes = [layout.stamp(store)] * case.store_cubes
+        if cubes:
+            seconds = case.realisations * simulate.realisation_seconds(case)
+            extra = simulate.cube_contents(store, case)
+            self._add(f"simulate/{name}", [counts, case.realisations], [], cubes, seconds, extra)
+        reduction = analyse.reduction_of(case)
+        self._add(
+            f"analyse/{name}",
+            [keys.case_key(case)],
+            cubes,
+            analyse.outputs_of(case),
+            reduction.seconds() + budget.STORES_SECONDS * len(case.analyses),
+            Contents({}, reduction.needs),
+        )
+        model = [layout.stamp(layout.model(name))]
+        self._add(
+            f"model/{name}", [keys.revision("model"), counts], [], model, budget.MODEL_SECONDS
+        )
+
+    def _plan_study(self, section: str, name: str) -> None:
+        campaign = self.campaign
+        points = [keys.case_key(case) for case in campaign.points[section, name]]
+        self._add(
+            f"{section}/{name}",
+            [keys.revision("studies"), points, campaign.settings.study(section, name)],
+            [],
+            [layout.study(section, name, "csv"), layout.stamp(layout.study(section, name, "zarr"))],
+            study.study_seconds(campaign, section, name),
+            study.study_contents(campaign, section, name),
+        )
+
+    def _plan_presentation(self) -> None:
+        campaign = self.campaign
+        results = [path for case in campaign.cases.values() for path in analyse.outputs_of(case)]
+        searches = [
+            layout.study("tolerances", name, "csv") for name in campaign.settings.tolerances
         ]
+        tables = [layout.SUMMARY] + [layout.TOLERANCES] * bool(searches)
+        self._add("summary", [], results + searches, tables)
 
-    @property
-    def results(self) -> list[str]:
-        """The outputs of all analyses."""
-        return [path for scenario in self.scenarios for path in self.results_of(scenario)]
+        stores = sorted({layout.stamp(store) for one in self.figures for store in one.stores})
+        drawn = [path for one in self.figures for path in one.files]
+        looks = [(one.name, one.stores, one.caption) for one in self.figures]
+        seconds = budget.FIGURE_SECONDS * len(self.figures)
+        self._add("figures", [keys.revision("figures"), looks], stores, drawn, seconds)
 
-    def study_tables(self, sections: Sequence[str] = STUDIES) -> list[str]:
-        """The studies' CSV files."""
-        settings = self.campaign.settings
-        return [layout.study(s, name, "csv") for s in sections for name in getattr(settings, s)]
-
-    @property
-    def tables(self) -> list[str]:
-        """What the summary rule writes."""
-        return ["summary.csv"] + ["tolerances.csv"] * bool(self.campaign.settings.tolerances)
-
-    @property
-    def figure_inputs(self) -> list[str]:
-        """The stores that figures are drawn from."""
-        return sorted({layout.stamp(store) for one in self._figures for store in one.stores})
-
-    @property
-    def figure_files(self) -> list[str]:
-        """Every figure that applies to this campaign."""
-        return [
-            f"figures/{one.name}.{suffix}" for one in self._figures for suffix in ("png", "pdf")
-        ]
-
-    @property
-    def gpus(self) -> int:
-        """How many GPUs a job that simulates asks a cluster for."""
-        settings = self.campaign.settings
-        return int(settings.backend == "gpu" and settings.cluster.is_local)
-
-    def memory_mb(self, wildcards: Any, threads: int) -> int:
-        """For a job and its local workers."""
-        workers = threads if self.campaign.settings.cluster.is_local else 1
-        return math.ceil((2 * budget.PROCESS_BYTES + workers * self._worker_bytes) / 1e6)
-
-    def minutes(self, wildcards: Any, threads: int) -> int:
-        """A job's time limit: thrice the whole campaign's estimate. A job that is cut resumes."""
-        return 15 + math.ceil(3 * budget.expected_seconds(self.campaign, threads) / 60)
+        shown = [keys.revision("report"), darkfringe.__version__, campaign.name, campaign.record()]
+        studies = [layout.study(section, name, "csv") for section, name in campaign.points]
+        self._add("report", shown, tables + studies + drawn, [layout.REPORT, layout.CONFIGURATION])

@@ -1,77 +1,172 @@
-"""One run of a campaign in a folder: its lock, and the snapshot that its jobs read."""
+"""One run in one process: its jobs share a cluster, a backend and a measure of progress."""
 
-import json
-import os
-import uuid
-from dataclasses import dataclass
+import errno
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import yaml
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import FileLock, Timeout
 
-from darkfringe.campaign import budget, layout
-from darkfringe.config.campaign import Campaign
-from darkfringe.config.yaml_file import Document
-from darkfringe.errors import DarkfringeError, StoreError
+from darkfringe.campaign import budget
+from darkfringe.campaign.job import Job
+from darkfringe.campaign.plan import Plan, PlannedJob
+from darkfringe.cluster import checks
+from darkfringe.cluster.connection import Request
+from darkfringe.cluster.progress import Meter, Progress
+from darkfringe.cluster.workers import Stopped, Workers
+from darkfringe.config.record import as_yaml
+from darkfringe.errors import DamageError, DarkfringeError
+from darkfringe.simulation import devices
+from darkfringe.storage import contents, files, layout, superseded
+from darkfringe.storage.folder import Snapshot, locked
 
-# Held until the process ends, however it ends: the system then releases the lock.
-_held: dict[Path, BaseFileLock] = {}
-
-
-@dataclass(frozen=True)
-class Run:
-    """`token` is new for each run, so that a worker can prove that it sees this very folder."""
-
-    campaign: Campaign
-    folder: Path
-    token: str
-
-    @classmethod
-    def begin(cls, campaign: Campaign, folder: Path, runs_here: bool = True) -> "Run":
-        """Claim the folder and fix the configuration, which may then be edited freely."""
-        claim(folder)
-        budget.refuse_if_too_large(campaign, folder, runs_here)
-        run, document = cls(campaign, folder, uuid.uuid4().hex), campaign.document
-        snapshot = {"token": run.token, "path": os.fspath(document.path.absolute())}
-        with layout.replacing(folder / layout.SNAPSHOT) as draft:
-            draft.write_text(json.dumps(snapshot | {"content": document.content}))
-        return run
-
-    @classmethod
-    def of(cls, folder: Path) -> "Run":
-        """The latest run in a results folder."""
-        try:
-            snapshot = json.loads((folder / layout.SNAPSHOT).read_text())
-        except (OSError, ValueError):
-            raise StoreError(f"{folder}: this is not the results folder of a run") from None
-        campaign = Campaign(Document(Path(snapshot["path"]), snapshot["content"]))
-        return cls(campaign, folder.absolute(), snapshot["token"])
-
-    def configuration_text(self) -> str:
-        """The campaign as YAML."""
-        dumper = type("PlainDumper", (yaml.SafeDumper,), {"yaml_implicit_resolvers": _NULLS_ONLY})
-        return yaml.dump(self.campaign.record(), Dumper=dumper, sort_keys=False, allow_unicode=True)
+_NETWORK_LATENCY, _LOCAL_LATENCY = 90.0, 1.0
+_ERROR = "error: "
 
 
-# Numbers were read as text; without this they would be written back in quotes.
-_NULLS_ONLY = {
-    first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith(":null")]
-    for first, resolvers in yaml.SafeDumper.yaml_implicit_resolvers.items()
-}
-
-
-def claim(folder: Path) -> None:
-    """Make the folder if need be, and keep other runs out of it."""
-    if folder in _held:
-        return
-    lock = FileLock(folder / layout.FOLDER_LOCK, thread_local=False)
-    try:
-        (folder / layout.FOLDER_LOCK).parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
+def refuse_if_impossible(plan: Plan, folder: Path, runs_here: bool) -> None:
+    """Raise, before anything is written, if the results would not fit or would harm."""
+    budget.refuse_if_too_large(plan.campaign, folder, runs_here)
+    if plan.campaign.document.path.resolve() == (folder / layout.CONFIGURATION).resolve():
         raise DarkfringeError(
-            f"{folder}: another run is working in this folder; wait for it, or choose another"
-        ) from None
-    except OSError as error:
-        raise DarkfringeError(f"{folder}: cannot write results here: {error.strerror}") from None
-    _held[folder] = lock
+            f"{plan.campaign.document.path}: the run writes its own record there; rename or copy it"
+        )
+    contents.refuse_foreign(folder, plan.contents)
+
+
+@contextmanager
+def claimed(
+    plan: Plan, folder: Path, cores: int, runs_here: bool, say: Callable[[str], None]
+) -> Iterator[Snapshot]:
+    """Lock the folder and make it show this configuration alone, before Snakemake looks at it."""
+    refuse_if_impossible(plan, folder, runs_here)
+    with locked(folder):
+        contents.reconcile(folder, plan.contents)
+        snapshot = Snapshot.take(plan.campaign, folder, cores)
+        if not (folder / layout.CONFIGURATION).exists():
+            files.write_text(folder / layout.CONFIGURATION, as_yaml(plan.campaign.record()))
+        if leftovers := superseded.find(folder, plan.contents):
+            say(superseded.notice(leftovers, folder))
+        yield snapshot
+
+
+class Run:
+    """`say` takes what the user should see, and `echo` a copy of each line of a job's log.
+
+    `one_node` is whether Snakemake runs every job on this machine.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        folder: Path,
+        snapshot: Snapshot,
+        one_node: bool,
+        say: Callable[[str], None],
+        echo: Callable[[str], None],
+    ) -> None:
+        self.plan, self.folder, self.progress, self.say = plan, folder, Progress(), say
+        self.keeps_going = self.was_interrupted = False
+        self._echo = echo
+        self._failures: list[str] = []
+        self._lock, self._backend = threading.Lock(), ""
+        cluster = plan.campaign.settings.cluster
+        usual = _LOCAL_LATENCY if one_node and cluster.is_local else _NETWORK_LATENCY
+        self._latency, file = cluster.file_latency or usual, folder / layout.SNAPSHOT
+        request = Request(
+            settings=cluster,
+            cores=snapshot.cores,
+            worker_bytes=plan.worker_bytes,
+            identity=checks.Identity(checks.version(), file, snapshot.token, self._latency),
+            configuration_folder=Path(snapshot.path).parent,
+            hidden=folder / layout.HIDDEN,
+            logs=folder / layout.LOGS / "slurm-workers",
+        )
+        self.workers = Workers(request, say)
+
+    @contextmanager
+    def job(self, planned: PlannedJob) -> Iterator[Job]:
+        """A failure is logged and raised with a plain message, and stops the other jobs."""
+        path, label = self.folder / planned.log, planned.name.replace("/", " ")
+        meter = self.progress.meters.setdefault(planned.name, Meter(label, planned.seconds))
+
+        def log(line: str) -> None:
+            with suppress(OSError), path.open("a", encoding="utf-8") as file:
+                print(line, file=file)
+
+        def tell(line: str) -> None:
+            log(line)
+            self._echo(f"{label}: {line}")
+
+        try:
+            files.write_text(path, "")
+            with self._alone(planned.name):
+                campaign, shared = self.plan.campaign, (self.workers, meter, self.backend)
+                yield Job(campaign, self.folder, planned.key, self._latency, tell, *shared)
+        except Stopped:
+            raise
+        except Exception as error:
+            if not isinstance(error, DarkfringeError | OSError):
+                log(traceback.format_exc())
+            message = self._explain(error, label, path)
+            log(_ERROR + message)
+            self._failures.append(message)
+            if not self.keeps_going:
+                self.workers.stop()
+            raise DarkfringeError(message) from None
+
+    def backend(self) -> str:
+        """`cpu` or `gpu`; chosen once."""
+        settings = self.plan.campaign.settings
+        with self._lock:
+            if not self._backend:
+                gpus, reason = 0, devices.NO_CUPY
+                if settings.backend != "cpu" and (
+                    devices.has_cupy() or not settings.cluster.is_local
+                ):
+                    gpus, reason = self.workers.find_gpus(devices.claim_gpu)
+                self._backend = devices.choose_backend(settings.backend, gpus, reason)
+                if settings.backend == "auto":
+                    self.say(f"backend: {self._backend} ({f'found {gpus}' if gpus else reason})")
+        return self._backend
+
+    def failures(self) -> list[str]:
+        """The causes, each once. Jobs that ran in other processes left theirs in their logs."""
+        causes = list(self._failures)
+        for name, meter in self.progress.meters.items():
+            with suppress(OSError):
+                if not meter.is_finished():
+                    text = (self.folder / self.plan.jobs[name].log).read_text("utf-8")
+                    causes += [part.strip() for part in f"\n{text}".split(f"\n{_ERROR}")[1:]]
+        return list(dict.fromkeys(causes))
+
+    @contextmanager
+    def _alone(self, name: str) -> Iterator[None]:
+        """A job can outlive a run that was killed; the next run's job then waits for it."""
+        lock = FileLock(self.folder / layout.HIDDEN / "locks" / f"{name}.lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            self.say(f"{name}: waiting for a job of an earlier run that still works on it")
+        while not lock.is_locked:
+            self.workers.check()
+            with suppress(Timeout):
+                lock.acquire(timeout=1)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _explain(self, error: Exception, label: str, log: Path) -> str:
+        if isinstance(error, DamageError) and error.cure is not None:
+            files.remove(error.cure)
+        if isinstance(error, DarkfringeError):
+            is_general = str(error).startswith(("cluster", "backend"))
+            return str(error) if is_general else f"{label}: {error}"
+        if not isinstance(error, OSError):
+            return f"{label}: unexpected failure, {error!r:.300}; please report it with {log}"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return f"no space left for {self.folder}; free some, as 'darkfringe clean' may"
+        return f"{label}: {error.filename or self.folder}: {error.strerror or error}"

@@ -1,1 +1,4 @@
-"""Validated, frozen descriptions. Units become SI floats here and nowhere else."""
+"""Validated, frozen descriptions: the campaign, its scenarios, analyses and studies.
+
+Units become SI floats here and nowhere else.
+"""

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from darkfringe.config import quantities as q
-from darkfringe.config.model import MAPPING, VALUE, KeyProblem, Model, by_shape, key
-from darkfringe.config.scenario import Scenario, calibration_of, has_constant_signal
+from darkfringe.config.parsing import quantities as q
+from darkfringe.config.parsing.model import MAPPING, VALUE, KeyProblem, Model, by_shape, key
+from darkfringe.config.physical.setup import Setup, calibration_of, has_constant_signal
 
 # A quantile with fewer values beyond it has a relative error above 30 %.
 MIN_EXCEEDANCES = 10
@@ -55,7 +55,7 @@ class BlindSearch(Model):
     )
 
 
-class Analysis(Model):
+class AnalysisSettings(Model):
     """One way to treat the data."""
 
     whitening: Literal["zca", "pca", "diagonal"] = key("`diagonal` only standardises.", "zca")
@@ -103,7 +103,7 @@ class Analysis(Model):
             raise KeyProblem("hartlap", "corrects a calibration's sample covariance only")
         return self
 
-    def centres(self, scenario: Scenario) -> bool:
+    def centres(self, scenario: Setup) -> bool:
         """Whether means over time are removed."""
         if self.subtract_mean is not None:
             return self.subtract_mean
@@ -114,6 +114,10 @@ class Analysis(Model):
         if self.threshold == "theory":
             return 0
         return self.threshold_realisations or realisations // 2
+
+    def pooled(self, realisations: int) -> int:
+        """How many calibration realisations stand behind a pooled covariance; 0 for any other."""
+        return min(self.pool or realisations, realisations) if self.covariance == "pooled" else 0
 
     def searched(self, realisations: int) -> int:
         """How many realisations get the blind search."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,32 +10,24 @@ from pydantic import ValidationError
 
 from darkfringe.config import studies
 from darkfringe.config.case import Case, check_analysis
-from darkfringe.config.merging import merge, nest
-from darkfringe.config.messages import explain, refusal
-from darkfringe.config.model import KeyProblem, Location, suggestion
-from darkfringe.config.notices import notices
-from darkfringe.config.scenario import Scenario
+from darkfringe.config.parsing.merging import merge, nest
+from darkfringe.config.parsing.messages import explain, refusal
+from darkfringe.config.parsing.model import KeyProblem, Location, suggestion
+from darkfringe.config.parsing.yaml_file import Document, read_yaml
+from darkfringe.config.physical.notices import notices
+from darkfringe.config.record import dump, tables_in
+from darkfringe.config.scenario import Scenario, named, validated
 from darkfringe.config.settings import EXECUTION_KEYS, PAPER_ANALYSES, Settings
-from darkfringe.config.yaml_file import Document, read_yaml
 
 # Beside a scenario's keys, a study may vary these.
 _VARIABLE_SETTINGS = ("seed", "false_alarm_probability", "analyses")
 
 
 def load_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> "Campaign":
-    """Read a file and validate all of it, the points of its studies included."""
+    """Read a file and validate all of it."""
     document = read_yaml(path)
     document.content = merge(document.content, overrides or {})
-    campaign = Campaign(document)
-    for name in campaign.settings.sweeps:
-        campaign.sweep_cases(name)
-    for name in campaign.settings.tolerances:
-        for end in (0, 1):
-            campaign.tolerance_case(name, end)
-    for name, study in campaign.settings.sensitivity.items():
-        for separation in studies.listed(study.separations):
-            campaign.sensitivity_case(name, separation)
-    return campaign
+    return Campaign(document)
 
 
 class Campaign:
@@ -42,13 +35,39 @@ class Campaign:
 
     def __init__(self, document: Document) -> None:
         self.document = document
-        try:
-            self.settings = Settings.model_validate(document.content)
-        except ValidationError as error:
-            raise explain(error, document) from None
-        self.name = self.settings.name or re.sub(r"[^\w+-]", "_", document.path.stem)
-        self.cases = {name: self._named_case(name) for name in self.settings.scenarios}
-        self._sweep_cases: dict[str, list[Case]] = {}
+        self.settings = settings = Settings.of(document)
+        self.name = settings.name or re.sub(r"[^\w+-]", "_", document.path.stem)
+        self.cases = {
+            name: self._case(named(document, settings, name), settings)
+            for name in settings.scenarios
+        }
+        # The points that are known beforehand. A search chooses its own between the two ends.
+        self.points: dict[tuple[str, str], list[Case]] = {}
+        for name, sweep in settings.sweeps.items():
+            self.points["sweeps", name] = [
+                self._variant(("sweeps", name, "vary"), sweep, point, sweep.store_cubes)
+                for point in sweep.points()
+            ]
+        for name in settings.tolerances:
+            self.points["tolerances", name] = [self.tolerance_case(name, end) for end in (0, 1)]
+        for name, curve in settings.sensitivity.items():
+            self.points["sensitivity", name] = [
+                self.sensitivity_case(name, one) for one in studies.listed(curve.separations)
+            ]
+
+    def folder(self, chosen: str | Path | None = None) -> Path:
+        """Where its results go."""
+        return Path(chosen or f"results/{self.name}").absolute()
+
+    @property
+    def all_cases(self) -> list[Case]:
+        """The scenarios, and the studies' known points."""
+        return [*self.cases.values(), *(case for cases in self.points.values() for case in cases)]
+
+    @cached_property
+    def tables(self) -> dict[str, str]:
+        """The checksum of each table that any case reads, by its name as written."""
+        return dict(pair for case in self.all_cases for pair in tables_in(dump(case.scenario)))
 
     def notices(self) -> list[str]:
         """Warnings, each once, with the scenarios and sweeps that it concerns."""
@@ -57,7 +76,7 @@ class Campaign:
             for notice in notices(case.scenario):
                 concerned.setdefault(notice, []).append(name)
         for name in self.settings.sweeps:
-            found = (n for case in self.sweep_cases(name) for n in notices(case.scenario))
+            found = (n for case in self.points["sweeps", name] for n in notices(case.scenario))
             # One notice per key, or a grid would repeat it with 400 different numbers.
             for notice in {n.partition(":")[0]: n for n in found if n not in concerned}.values():
                 concerned.setdefault(notice, []).append(f"sweep {name}")
@@ -66,16 +85,6 @@ class Campaign:
     def record(self) -> dict[str, Any]:
         """The configuration as written, less the keys that only say where it runs."""
         return {k: v for k, v in self.document.content.items() if k not in EXECUTION_KEYS}
-
-    def sweep_cases(self, name: str) -> list[Case]:
-        """One case for each point."""
-        sweep = self.settings.sweeps[name]
-        if name not in self._sweep_cases:
-            self._sweep_cases[name] = [
-                self._variant(("sweeps", name, "vary"), sweep, point, sweep.store_cubes)
-                for point in sweep.points()
-            ]
-        return self._sweep_cases[name]
 
     def tolerance_case(self, name: str, fraction: float) -> Case:
         """The case a fraction of the way along a tolerance's range."""
@@ -121,7 +130,7 @@ class Campaign:
     ) -> Case:
         """A study's scenario with `values` at their dotted keys."""
         name, settings = self._scenario_of(study), self.settings
-        mapping = merge(self._mapping(name), {"store_cubes": store})
+        mapping = merge(merge(settings.base, settings.scenarios[name]), {"store_cubes": store})
         written = {"analyses": PAPER_ANALYSES} | self.document.content
         if study.realisations:
             mapping["realisations"] = study.realisations
@@ -136,31 +145,19 @@ class Campaign:
                 raise self._refuse(
                     where, f"no such analysis; {suggestion('', self.settings.analyses)}"
                 )
-            return self._case(
-                name, mapping, settings, study.analyses, ".".join(map(str, where[:2]))
-            )
+            scenario = validated(self.document, mapping, name)
+            return self._case(scenario, settings, study.analyses, ".".join(map(str, where[:2])))
         except ValidationError as error:
             raise explain(error, self.document, lambda keys: (*where, *keys)) from None
 
-    def _mapping(self, name: str) -> dict[str, Any]:
-        return merge(self.settings.base, self.settings.scenarios[name])
-
-    def _named_case(self, name: str) -> Case:
-        try:
-            return self._case(name, self._mapping(name), self.settings)
-        except ValidationError as error:
-            raise explain(error, self.document, lambda keys: self._written_at(name, keys)) from None
-
     def _case(
         self,
-        name: str,
-        mapping: dict[str, Any],
+        scenario: Scenario,
         settings: Settings,
         only: tuple[str, ...] | None = None,
         origin: str = "",
     ) -> Case:
-        folder = self.document.path.absolute().parent
-        scenario = Scenario.model_validate(mapping, context={"folder": folder})
+        name = scenario.name
         applicable = [n for n, a in settings.analyses.items() if name in (a.scenarios or [name])]
         case = Case(
             name,
@@ -180,21 +177,6 @@ class Campaign:
                 where = ("analyses", label, *problem.keys)
                 raise self._refuse(where, f"{problem} ({origin or f'scenario {name}'})") from None
         return case
-
-    def _written_at(self, name: str, keys: Location) -> Location:
-        """Blame the scenario or `base`, whichever spells out more of the key."""
-
-        def depth(mapping: Any) -> int:
-            for count, part in enumerate(keys):
-                if not isinstance(mapping, Mapping) or part not in mapping:
-                    return count
-                mapping = mapping[part]
-            return len(keys)
-
-        own = depth(self.settings.scenarios[name])
-        if own and own >= depth(self.settings.base):
-            return ("scenarios", name, *keys)
-        return ("base", *keys)
 
     def _refuse(self, where: Location, cause: str) -> Exception:
         return refusal([(where, cause)], self.document)

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from darkfringe.config.analysis import MIN_EXCEEDANCES, Analysis
-from darkfringe.config.model import KeyProblem
-from darkfringe.config.scenario import Scenario, calibration_of
+from darkfringe.config.analysis import MIN_EXCEEDANCES, AnalysisSettings
+from darkfringe.config.parsing.model import KeyProblem
+from darkfringe.config.physical.setup import calibration_of
+from darkfringe.config.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -17,45 +18,52 @@ class Case:
     scenario: Scenario
     realisations: int
     store_cubes: bool
-    analyses: dict[str, Analysis]
+    analyses: dict[str, AnalysisSettings]
     false_alarm_probability: float
 
 
-def check_analysis(case: Case, analysis: Analysis) -> None:
-    """Raise `KeyProblem` if the case cannot give what the analysis needs."""
-    probability = case.false_alarm_probability
+def check_map(scenario: Scenario, analysis: AnalysisSettings) -> None:
+    """Raise `KeyProblem` if the map's radii make no sense in this scene."""
     angles = []
     for name in ("inner_radius", "radius"):
         try:
             if (offset := getattr(analysis.map, name)) is not None:
-                angles.append(offset.angle(case.scenario.scene.distance))
+                angles.append(offset.angle(scenario.scene.distance))
         except ValueError as error:
             raise KeyProblem(("map", name), str(error)) from None
     if len(angles) == 2 and angles[0] >= angles[1]:
         raise KeyProblem("map.inner_radius", "must be less than map.radius")
-    instrument = case.scenario.instrument
-    size = len(instrument.matrices()[1]) * len(instrument.bands())
-    source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
-    samples = source.observation.frames
-    if analysis.covariance == "pooled":
-        samples *= min(analysis.pool or case.realisations, case.realisations)
+
+
+def check_samples(scenario: Scenario, analysis: AnalysisSettings, samples: int) -> None:
+    """Raise `KeyProblem` if so few frames give no covariance."""
+    size = len(scenario.instrument.matrices()[1]) * len(scenario.instrument.bands())
     if analysis.estimator == "low_rank" or analysis.whitening == "diagonal":
         needed, remedy = 4 + (analysis.rank or 0), "use more frames"
     else:
         needed = size + 1 + 2 * analysis.hartlap
         remedy = "use shorter frames, fewer channels, 'estimator: low_rank' or 'covariance: pooled'"
-    if not _has_photon_noise(source):
-        raise KeyProblem(
-            "covariance",
-            "would be singular: without its planets, the scene gives no noise at all; add a star, "
-            "a zodi or instrument.dark_current",
-        )
     if samples < needed:
         raise KeyProblem(
             "covariance",
             f"would be singular: {samples} frames are too few for {size} channels × kernels, "
             f"which need {needed}; {remedy}",
         )
+
+
+def check_analysis(case: Case, analysis: AnalysisSettings) -> None:
+    """Raise `KeyProblem` if the case cannot give what the analysis needs."""
+    probability = case.false_alarm_probability
+    check_map(case.scenario, analysis)
+    source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
+    if not _has_photon_noise(source):
+        raise KeyProblem(
+            "covariance",
+            "would be singular: without its planets, the scene gives no noise at all; add a star, "
+            "a zodi or instrument.dark_current",
+        )
+    observations = max(analysis.pooled(case.realisations), 1)
+    check_samples(case.scenario, analysis, observations * source.observation.frames)
     if analysis.threshold == "empirical":
         aside = analysis.set_aside(case.realisations)
         if aside >= case.realisations:

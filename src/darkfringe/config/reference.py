@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import yaml
 from pydantic.fields import FieldInfo
 
-from darkfringe.config.model import Model
-from darkfringe.config.quantities import Measure
+from darkfringe.config.parsing.model import Model
+from darkfringe.config.parsing.quantities import Measure
 from darkfringe.config.scenario import Scenario
 from darkfringe.config.settings import Settings
 

@@ -1,262 +1,151 @@
-"""One observation of one scene by one instrument."""
+"""The public face of a scenario: ways to make one, and to show it."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any
 
-import numpy as np
-from pydantic import PrivateAttr, ValidationError, model_validator
+from pydantic import PrivateAttr, ValidationError
 
-from darkfringe.arrays import Array
-from darkfringe.config import quantities as q
-from darkfringe.config.files import Curve, EfficiencyFile
-from darkfringe.config.instrument import Instrument, OptimalBaseline
-from darkfringe.config.merging import merge
-from darkfringe.config.messages import explain
-from darkfringe.config.model import KeyProblem, Location, Model, key
-from darkfringe.config.perturbations import Perturbations
-from darkfringe.config.pointing import Date, ecliptic_pointing
-from darkfringe.config.scene import Scene
-from darkfringe.errors import DarkfringeWarning
+from darkfringe.config.parsing.merging import merge
+from darkfringe.config.parsing.messages import explain
+from darkfringe.config.parsing.model import Location, choose
+from darkfringe.config.parsing.yaml_file import Document, read_yaml
+from darkfringe.config.physical.notices import notices
+from darkfringe.config.physical.setup import Setup, micrometres
+from darkfringe.config.settings import Settings
+from darkfringe.errors import ConfigError, DarkfringeWarning
 
 
-class Observation(Model):
-    """The timing."""
+class Scenario(Setup):
+    """A scene, an instrument, its timing and its perturbations. All values are SI floats.
 
-    duration: q.Duration = key("Total time; only whole frames are kept.")
-    frame_time: q.Duration = key("Detector integration time.")
-    rotation_period: q.Duration | None = key("By default the duration: one rotation.", None)
-    substeps: Annotated[int, q.Whole(high=1000)] = key(
-        "Array angles averaged within each frame.", 1
-    )
-    date: Date | None = key("Start of the observation (UTC), for the local zodi.", None)
+    Make one with `from_file` or `from_dict`. Two scenarios are equal if their values are.
+    """
 
-    @model_validator(mode="after")
-    def _has_frames(self) -> Self:
-        if self.frames < 1:
-            raise KeyProblem("frame_time", "is longer than the duration; shorten it")
-        return self
+    _name: str = PrivateAttr("default")
 
-    @property
-    def frames(self) -> int:
-        """The number of whole frames, forgiving a frame time rounded to a few digits."""
-        ratio = self.duration / self.frame_time
-        return math.floor(ratio + min(1e-4 * ratio, 0.25))
+    @classmethod
+    def from_file(cls, path: str | Path, name: str | None = None) -> "Scenario":
+        """Read one scenario of a configuration file.
 
-    @property
-    def period(self) -> float:
-        """The rotation period in s."""
-        return self.rotation_period or self.duration
+        Parameters
+        ----------
+        path : str or Path
+            The YAML file.
+        name : str, optional
+            The scenario's name under `scenarios`; it may be left out if there is one.
 
+        Returns
+        -------
+        Scenario
+            It keeps its name, so that with the campaign's seed it gives the campaign's counts.
 
-class Calibrator(Model):
-    """The calibration observation, where it differs from the target's. It has no planets."""
+        Raises
+        ------
+        ConfigError
+            With the file, the line and the key.
 
-    scene: Scene = key("Overrides of the scenario's star and zodis.")
-    observation: Observation = key("Overrides of its duration or rotation period.")
-    perturbations: Perturbations = key("Overrides of its perturbations.", {})
-
-
-class Scenario(Model):
-    """What stands under `base` in a configuration file. All values are SI floats."""
-
-    scene: Scene = key("The sources.", {})
-    instrument: Instrument = key("The instrument.")
-    observation: Observation = key("The timing.")
-    perturbations: Perturbations = key("The instabilities; none by default.", {})
-    calibrator: Calibrator | None = key(
-        "Overrides for the calibration observation: `scene`, `observation`, `perturbations`. "
-        "By default it is the target without planets.",
-        None,
-    )
-    realisations: q.Count | None = key("In place of the campaign's number.", None)
-    store_cubes: bool | None = key("In place of the campaign's choice.", None)
-    _baseline: float | None = PrivateAttr(None)
-    _pointing: tuple[float, float] | None = PrivateAttr(None)
-    _calibration: "Scenario | None" = PrivateAttr(None)
+        Warns
+        -----
+        DarkfringeWarning
+            If a value is valid, but may not mean what its author thinks.
+        """
+        document = read_yaml(Path(path))
+        settings = Settings.of(document)
+        try:
+            name = choose("scenario", name, settings.scenarios)
+        except ValueError as error:
+            raise ConfigError(f"{path}: {error}") from None
+        return _with_warnings(named(document, settings, name))
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any], folder: str | Path = ".") -> "Scenario":
-        """Validate a mapping whose file names are relative to `folder`.
+        """Validate what stands under `base` in a configuration.
 
-        Raises `ConfigError`, and warns with `DarkfringeWarning`.
+        Parameters
+        ----------
+        mapping : Mapping
+            Quantities are texts such as "1.5 nm", or astropy quantities.
+        folder : str or Path
+            File names are relative to it.
+
+        Returns
+        -------
+        Scenario
+            Its name is "default".
+
+        Raises
+        ------
+        ConfigError
+            With the key and the cause.
+
+        Warns
+        -----
+        DarkfringeWarning
+            If a value is valid, but may not mean what its author thinks.
         """
-        from darkfringe.config.notices import notices
-
         try:
-            scenario = cls.model_validate(mapping, context={"folder": folder})
+            return _with_warnings(cls.model_validate(mapping, context={"folder": folder}))
         except ValidationError as error:
             raise explain(error) from None
-        for notice in notices(scenario):
-            warnings.warn(notice, DarkfringeWarning, stacklevel=2)
-        return scenario
-
-    @model_validator(mode="before")
-    @classmethod
-    def _calibrator_inherits(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping) or not isinstance(data.get("calibrator"), Mapping):
-            return data
-        target = {name: data.get(name) or {} for name in Calibrator.model_fields}
-        if isinstance(target["scene"], Mapping):
-            target["scene"] = {k: v for k, v in target["scene"].items() if k != "planets"}
-        return {**data, "calibrator": merge(target, data["calibrator"])}
-
-    @model_validator(mode="after")
-    def _resolve(self) -> Self:
-        self._baseline = self._resolve_baseline()
-        self._check_files()
-        self._check_perturbations()
-        self._pointing = self._resolve_pointing()
-        if self.calibrator is not None:
-            self._calibration = self._resolve_calibrator(self.calibrator)
-        return self
 
     @property
-    def nulling_baseline(self) -> float | None:
-        """In m, after any optimisation; None for explicit positions."""
-        return self._baseline
+    def name(self) -> str:
+        """Its name in its configuration, which names its random streams."""
+        return self._name
 
-    def _resolve_baseline(self) -> float | None:
-        goal = self.instrument.array.nulling_baseline
-        if not isinstance(goal, OptimalBaseline):
-            return goal
-        try:
-            best = self.instrument.optimal_baseline(goal, self.scene.star)
-        except ValueError as error:
-            raise KeyProblem("instrument.array.nulling_baseline", str(error)) from None
-        return min(max(best, goal.min or 0), goal.max or math.inf)
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.model_dump() == other.model_dump()
 
-    def _resolve_pointing(self) -> tuple[float, float] | None:
-        zodi, star, date = self.scene.local_zodi, self.scene.star, self.observation.date
-        if zodi is None or not zodi.enabled:
-            return None
-        if zodi.relative_longitude is not None and zodi.latitude is not None:
-            longitude, latitude = zodi.relative_longitude, zodi.latitude
-        elif zodi.relative_longitude is not None or zodi.latitude is not None:
-            raise KeyProblem("scene.local_zodi", "give both relative_longitude and latitude")
-        elif star is None or star.ra is None or star.dec is None or date is None:
-            raise KeyProblem(
-                "scene.local_zodi",
-                "give relative_longitude and latitude, or the star's ra and dec with "
-                "observation.date",
-            )
-        else:
-            middle = self.observation.duration / 2
-            longitude, latitude = ecliptic_pointing(star.ra, star.dec, date, middle)
-        if math.cos(longitude) * math.cos(latitude) > math.cos(math.radians(1)):
-            raise KeyProblem("scene.local_zodi", "this points at the Sun; look elsewhere")
-        return longitude, latitude
+    def __repr__(self) -> str:
+        instrument, timing = self.instrument, self.observation
+        edges = instrument.channels.boundaries()
+        combiner = instrument.combiner if isinstance(instrument.combiner, str) else "own combiner"
+        return (
+            f"<Scenario {self.name!r}: {instrument.array.layout or 'own array'}, {combiner}; "
+            f"{len(edges) - 1} channels, {micrometres(edges)}; "
+            f"{timing.frames} frames of {timing.frame_time:g} s; "
+            f"planets: {', '.join(self.scene.active_planets) or 'none'}; "
+            f"perturbations: {', '.join(self.perturbations.given()) or 'none'}>"
+        )
 
-    def _resolve_calibrator(self, calibrator: Calibrator) -> "Scenario":
-        if calibrator.scene.planets:
-            raise KeyProblem("calibrator.scene.planets", "a calibrator has none; remove them")
-        if calibrator.observation.frame_time != self.observation.frame_time:
-            raise KeyProblem(
-                "calibrator.observation.frame_time",
-                "must equal the target's, or the covariance would not apply",
-            )
-        # A copy, so that the array keeps the baseline that was optimised for the target.
-        twin = self.model_copy(update={**dict(calibrator), "calibrator": None})
-        try:
-            twin._check_perturbations()
-            twin._pointing = twin._resolve_pointing()
-        except KeyProblem as problem:
-            raise KeyProblem(("calibrator", *problem.keys), str(problem)) from None
-        return twin
-
-    def _check_files(self) -> None:
-        edges = self.instrument.channels.boundaries()
-        for where, (file, curve) in spectral_files(self).items():
-            if curve.x[0] >= edges[-1] or curve.x[-1] <= edges[0]:
-                raise KeyProblem(
-                    where,
-                    f"{file} covers {micrometres(curve.x)} and the channels "
-                    f"{micrometres(edges)}; check the file and its wavelength_unit",
-                )
-            means = curve.averages(edges)
-            bad = np.flatnonzero(means <= 0 if where[0] == "instrument" else means < 0)
-            if bad.size:
-                raise KeyProblem(
-                    where,
-                    f"{file} is {'negative' if means[bad[0]] else 'zero'} in the channel at "
-                    f"{micrometres(edges[bad[0] : bad[0] + 2])}; mend it or narrow the channels",
-                )
-
-    def _check_perturbations(self) -> None:
-        collectors = len(self.instrument.array.shape())
-        low, high = perturbation_band(self)
-        for kind, perturbation in self.perturbations.given().items():
-            for name in ("rms", "offset", "exponent"):
-                values = getattr(perturbation, name)
-                if isinstance(values, tuple) and len(values) != collectors:
-                    raise KeyProblem(
-                        ("perturbations", kind, name),
-                        f"has {len(values)} values for {collectors} collectors; give one for each",
-                    )
-            if perturbation.rms is None and perturbation.psd is None:
-                continue
-            if high <= low:
-                raise KeyProblem(
-                    "perturbations.max_frequency"
-                    if self.perturbations.max_frequency
-                    else "observation.frame_time",
-                    f"leaves no frequencies between the rotation's ({low:.3g} Hz) and the highest "
-                    f"({high:.3g} Hz); shorten the frames or raise max_frequency",
-                )
-            if (psd := perturbation.psd) is not None:
-                inside = np.clip([low, high], psd.curve.x[0], psd.curve.x[-1])
-                if inside[0] == inside[1] or not psd.curve.averages(inside)[0] > 0:
-                    raise KeyProblem(
-                        ("perturbations", kind, "psd"),
-                        f"{psd.file} has no power between {low:.3g} and {high:.3g} Hz; check its "
-                        "frequency_unit, or set perturbations.max_frequency",
-                    )
+    __str__ = __repr__
 
 
-def calibration_of(scenario: Scenario) -> Scenario:
-    """The scenario whose planet-free data calibrate this one."""
-    return scenario._calibration or scenario
+def validated(document: Document, mapping: Mapping[str, Any], name: str) -> Scenario:
+    """A scenario that reads the document's files. Raises pydantic's `ValidationError`."""
+    context = {"folder": document.path.absolute().parent, "copies": document.copies}
+    scenario = Scenario.model_validate(mapping, context=context)
+    scenario._name = name
+    return scenario
 
 
-def has_constant_signal(scenario: Scenario) -> bool:
-    """Whether the symmetric sources or the dark current leave a mean in the kernels."""
-    matrix, kernels = scenario.instrument.matrices()
-    response = np.einsum("kj,ja,jb->kab", kernels, matrix, matrix.conj()).real
-    dark = scenario.instrument.dark_current * kernels.sum(axis=1)
-    offsets = any(np.any(kind.offset) for kind in scenario.perturbations.given().values())
-    return bool(offsets or np.abs(response).max() > 1e-12 or dark.any())
+def named(document: Document, settings: Settings, name: str) -> Scenario:
+    """One of the document's `scenarios`, merged over its `base`."""
+    try:
+        return validated(document, merge(settings.base, settings.scenarios[name]), name)
+    except ValidationError as error:
+        raise explain(error, document, lambda keys: _written_at(settings, name, keys)) from None
 
 
-def zodi_pointing(scenario: Scenario) -> tuple[float, float] | None:
-    """Relative ecliptic longitude and latitude in rad, or None without a local zodi."""
-    return scenario._pointing
+def _written_at(settings: Settings, name: str, keys: Location) -> Location:
+    """Blame the scenario or `base`, whichever spells out more of the key."""
+
+    def depth(mapping: Any) -> int:
+        for count, part in enumerate(keys):
+            if not isinstance(mapping, Mapping) or part not in mapping:
+                return count
+            mapping = mapping[part]
+        return len(keys)
+
+    own = depth(settings.scenarios[name])
+    if own and own >= depth(settings.base):
+        return ("scenarios", name, *keys)
+    return ("base", *keys)
 
 
-def collector_positions(scenario: Scenario) -> Array:
-    """(input, 2) in m at t = 0."""
-    return scenario.instrument.array.shape() * (scenario.nulling_baseline or 1.0)
-
-
-def perturbation_band(scenario: Scenario) -> tuple[float, float]:
-    """The frequencies in Hz between which the perturbations have their RMS."""
-    timing = scenario.observation
-    return 1 / timing.period, scenario.perturbations.max_frequency or 0.5 / timing.frame_time
-
-
-def spectral_files(scenario: Scenario) -> dict[Location, tuple[str, Curve]]:
-    """Every table against wavelength, by its key."""
-    found: dict[Location, tuple[str, Curve]] = {}
-    for name, planet in scenario.scene.active_planets.items():
-        if (file := planet.spectrum.file) is not None:
-            found["scene", "planets", name, "spectrum"] = file, planet.spectrum.curve
-    for name in ("throughput", "quantum_efficiency"):
-        if isinstance(efficiency := getattr(scenario.instrument, name), EfficiencyFile):
-            found["instrument", name] = efficiency.file, efficiency.curve
-    return found
-
-
-def micrometres(span: Any) -> str:
-    """A range of wavelengths for a message."""
-    return f"{span[0] * 1e6:.4g} to {span[-1] * 1e6:.4g} µm"
+def _with_warnings(scenario: Scenario) -> Scenario:
+    for notice in notices(scenario):
+        warnings.warn(notice, DarkfringeWarning, stacklevel=3)
+    return scenario

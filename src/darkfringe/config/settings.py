@@ -2,18 +2,20 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationError, field_validator, model_validator
 
-from darkfringe.config import quantities as q
-from darkfringe.config.analysis import Analysis
+from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.execution import Cluster
-from darkfringe.config.model import KeyProblem, Model, key, suggestion
-from darkfringe.config.studies import Sensitivity, Sweep, Tolerance
+from darkfringe.config.parsing import quantities as q
+from darkfringe.config.parsing.merging import STUDIES
+from darkfringe.config.parsing.messages import explain
+from darkfringe.config.parsing.model import KeyProblem, Model, key, suggestion
+from darkfringe.config.parsing.yaml_file import Document
+from darkfringe.config.studies import Sensitivity, Study, Sweep, Tolerance
 
 EXECUTION_KEYS = {"backend", "batch_size", "cluster"}
-_STUDIES = ("sweeps", "tolerances", "sensitivity")
 # Names that the results folder uses itself.
-_TAKEN = {"figures", "logs", *_STUDIES}
+_TAKEN = {"figures", "logs", *STUDIES}
 _TAKEN_ENDINGS = (".csv", ".html", ".zarr", ".yaml")
 PAPER_ANALYSES = {"unwhitened": {"whitening": "diagonal"}, "whitened": {"whitening": "zca"}}
 
@@ -30,7 +32,7 @@ class Settings(Model):
     scenarios: dict[q.Name, dict[str, Any]] = key(
         "Overrides of `base` by name; `null` removes a key.", {"default": {}}
     )
-    analyses: dict[q.Name, Analysis] = key("Analyses by name.", PAPER_ANALYSES)
+    analyses: dict[q.Name, AnalysisSettings] = key("Analyses by name.", PAPER_ANALYSES)
     featured_scenario: q.Name | None = key(
         "The scenario in figures that show only one; by default the first perturbed one.", None
     )
@@ -40,6 +42,19 @@ class Settings(Model):
     backend: Literal["auto", "cpu", "gpu"] = key("`auto` takes a GPU if there is one.", "auto")
     batch_size: q.Count | None = key("Realisations per simulation task; chosen by default.", None)
     cluster: Cluster = key("Where the Dask workers run.", {})
+
+    @classmethod
+    def of(cls, document: Document) -> Self:
+        """Validate a file's top level."""
+        try:
+            return cls.model_validate(document.content)
+        except ValidationError as error:
+            raise explain(error, document) from None
+
+    def study(self, section: str, name: str) -> Study:
+        """`section` is one of `STUDIES`."""
+        found: Study = getattr(self, section)[name]
+        return found
 
     @field_validator("scenarios", "analyses", mode="before")
     @classmethod
@@ -52,7 +67,7 @@ class Settings(Model):
 
     @model_validator(mode="after")
     def _usable_names(self) -> Self:
-        for section in ("scenarios", "analyses", *_STUDIES):
+        for section in ("scenarios", "analyses", *STUDIES):
             seen = set()
             for name in getattr(self, section):
                 folded = name.lower()
@@ -73,7 +88,7 @@ class Settings(Model):
         refer(("featured_scenario",), [self.featured_scenario], self.scenarios)
         for name, analysis in self.analyses.items():
             refer(("analyses", name, "scenarios"), analysis.scenarios, self.scenarios)
-        for section in _STUDIES:
+        for section in STUDIES:
             for name, study in getattr(self, section).items():
                 if study.scenario is None and len(self.scenarios) > 1:
                     raise KeyProblem((section, name, "scenario"), "missing; name the one to vary")

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from darkfringe.config import quantities as q
-from darkfringe.config.model import LIST, MAPPING, VALUE, KeyProblem, Model, by_shape, key
+from darkfringe.config.parsing import quantities as q
+from darkfringe.config.parsing.model import LIST, MAPPING, VALUE, KeyProblem, Model, by_shape, key
 
 MAX_POINTS = 10_000
 

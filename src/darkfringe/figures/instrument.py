@@ -5,8 +5,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from darkfringe.arrays import MAS_PER_RADIAN
 from darkfringe.figures import style
-from darkfringe.figures.style import MAS, panels, styled
+from darkfringe.figures.style import panels, styled
 
 _COUNTS = "Counts (e⁻ per frame)"
 _SERIES_UNITS = {"amplitude": ("%", 100), "piston": ("nm", 1e9), "polarization": ("mrad", 1e3)}
@@ -26,7 +27,7 @@ def plot_response(model: xr.Dataset) -> Figure:
         axes.set_title(response["state"].item().capitalize())
         axes.label_outer()
         if radius := model.attrs.get("planet_separation"):
-            axes.add_patch(Circle((0, 0), radius * MAS, fill=False, linestyle="--"))
+            axes.add_patch(Circle((0, 0), radius * MAS_PER_RADIAN, fill=False, linestyle="--"))
     figure.colorbar(image, ax=grid, label=f"Differential response {_at(model)}", shrink=0.9)
     return figure
 
@@ -47,10 +48,12 @@ def plot_stellar_response(model: xr.Dataset) -> Figure:
         for axes, response in zip(row, maps, strict=True):
             image = style.sky_image(axes, response, **colours)
             if np.ptp(response.values) > 0:
-                sides = (response[name] * MAS for name in ("star_east", "star_north"))
+                sides = (response[name] * MAS_PER_RADIAN for name in ("star_east", "star_north"))
                 axes.contour(*sides, response, 9, colors="0.6", linewidths=0.5)
             edge = "white" if title == "RMS" else "0.2"
-            axes.add_patch(Circle((0, 0), model.attrs["star_radius"] * MAS, fill=False, color=edge))
+            axes.add_patch(
+                Circle((0, 0), model.attrs["star_radius"] * MAS_PER_RADIAN, fill=False, color=edge)
+            )
             axes.set_title(f"{response['state'].item().capitalize()}, {title}")
             axes.label_outer()
         figure.colorbar(image, ax=row, label=f"Response {_at(model)}")

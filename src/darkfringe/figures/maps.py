@@ -5,8 +5,9 @@ import xarray as xr
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
+from darkfringe.arrays import MAS_PER_RADIAN
 from darkfringe.figures import style
-from darkfringe.figures.style import MAS, Results, panels, styled
+from darkfringe.figures.style import Results, panels, styled
 
 
 @styled
@@ -23,7 +24,7 @@ def plot_correlation_maps(maps: Results) -> Figure:
         axes.set(visible=True, title=", ".join(filter(None, (scenario, analysis))))
         axes.plot(0, 0, "k*", markersize=6, markeredgewidth=0)
         if "true_position" in data:
-            east, north = data["true_position"].values.T * MAS
+            east, north = data["true_position"].values.T * MAS_PER_RADIAN
             axes.plot(
                 east, north, "ko", markersize=15, fillstyle="none", scalex=False, scaley=False
             )

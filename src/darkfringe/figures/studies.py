@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from darkfringe.arrays import Array
+from darkfringe.arrays import MAS_PER_RADIAN, Array
 from darkfringe.figures import style
-from darkfringe.figures.style import MAS, TEST_NAMES, panels, styled
+from darkfringe.figures.style import TEST_NAMES, panels, styled
 
 _PROBABILITY = "Detection probability (fraction)"
 _CONTOUR = 0.9
@@ -180,7 +180,7 @@ def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
                 look: dict[str, Any] = {"color": style.colour(index), "linestyle": dashes}
                 _band(
                     axes,
-                    one["separation"].values * MAS,
+                    one["separation"].values * MAS_PER_RADIAN,
                     values,
                     label=style.text((analysis, TEST_NAMES[test])),
                     **look,

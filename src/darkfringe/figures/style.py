@@ -12,7 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from darkfringe.arrays import Array
+from darkfringe.arrays import MAS_PER_RADIAN, Array
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -32,7 +32,6 @@ STYLE: Any = {
 }
 styled = matplotlib.rc_context(STYLE)
 
-MAS = np.degrees(1) * 3.6e6
 WAVELENGTH, TIME = "Wavelength (µm)", "Time (d)"
 FLUX = "ph s⁻¹ m⁻² µm⁻¹"
 TEST_NAMES = {"np": "Neyman-Pearson", "ed": "Energy detector"}
@@ -112,7 +111,7 @@ def cell_edges(centres: Array) -> Array:
 
 def sky_image(axes: Axes, image: xr.DataArray, **colours: Any) -> Any:
     """A (north, east) array, with east to the right as in the paper."""
-    edges = cell_edges(image[image.dims[-1]].values * MAS)[[0, -1]]
+    edges = cell_edges(image[image.dims[-1]].values * MAS_PER_RADIAN)[[0, -1]]
     axes.set(xlabel="East (mas)", ylabel="North (mas)")
     return axes.imshow(image.values, origin="lower", extent=(*edges, *edges), **colours)
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from darkfringe.arrays import Array
-from darkfringe.config.files import EfficiencyFile
-from darkfringe.config.scenario import Scenario, collector_positions
+from darkfringe.config.physical.files import EfficiencyFile
+from darkfringe.config.physical.setup import collector_positions
+from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.field_of_view import SINGLE_MODE_TAPER, FieldOfView
 
 
@@ -99,6 +100,12 @@ class Optics:
         """(pair,) in m."""
         first, second = self.pairs
         return np.linalg.norm(self.positions[first] - self.positions[second], axis=-1)
+
+    def photon_covariance(self, means: Array) -> Array:
+        """The kernels' Poisson covariance (row, row), for mean counts (output, channel)."""
+        kernels, channels = self.kernels, means.shape[1]
+        blocks = np.einsum("kj,mj,jl,ln->klmn", kernels, kernels, means, np.eye(channels))
+        return blocks.reshape(len(kernels) * channels, -1)
 
     def turned_positions(self, instants: Array) -> Array:
         """(input, *instants.shape, 2) in m."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft
 
 from darkfringe.arrays import Array
-from darkfringe.config.perturbations import KINDS, Perturbation
-from darkfringe.config.scenario import Scenario, perturbation_band
+from darkfringe.config.physical.perturbations import KINDS, Perturbation
+from darkfringe.config.physical.setup import perturbation_band
+from darkfringe.config.scenario import Scenario
 from darkfringe.instrument import power_spectra
 
 AMPLITUDE, PISTON, POLARIZATION = range(3)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from darkfringe.arrays import Array
-from darkfringe.config.files import Curve
+from darkfringe.config.physical.files import Curve
 
 # The variance below each frequency. Differences of it keep narrow lines on any grid.
 Cumulative = Callable[[Array], Array]

@@ -31,8 +31,7 @@ _WORST_DEVIATION = 10  # standard deviations
 class Engine:
     """Plain arrays in and out; `Simulator` adds the labels."""
 
-    def __init__(self, scenario: Scenario, backend: str = "cpu") -> None:
-        self.backend = backend
+    def __init__(self, scenario: Scenario) -> None:
         self.optics = Optics.of(scenario)
         self.perturbations = PerturbationModel(scenario)
         self.backgrounds = background_coherences(scenario, self.optics)
@@ -67,22 +66,27 @@ class Engine:
 
     def photon_covariance(self, sources: Sequence[str]) -> Array:
         """The unperturbed kernels' Poisson covariance (row, row), mean over the frames."""
-        kernels, means = self.optics.kernels, self.expected_counts(sources).mean(axis=-1)
-        blocks = np.einsum("kj,mj,jl,ln->klmn", kernels, kernels, means, np.eye(means.shape[1]))
-        return blocks.reshape(len(kernels) * means.shape[1], -1)
+        return self.optics.photon_covariance(self.expected_counts(sources).mean(axis=-1))
 
-    def draw(self, stream: Stream, indices: Iterable[int], with_planets: bool) -> Iterator[Array]:
+    def draw(
+        self, stream: Stream, indices: Iterable[int], with_planets: bool, backend: str = "cpu"
+    ) -> Iterator[Array]:
         """Differential counts (kernel, channel, frame) as float64, one realisation at a time."""
         light = self._light(with_planets)
-        inputs = ((self._drive(self._mixer, stream, n), stream.photons(n)) for n in indices)
-        if self.backend == "gpu":
+        inputs = (
+            (
+                self._drive(self._mixer, stream, n),
+                self._row_keys(stream.photons(n)).take(self._used, axis=1),
+            )
+            for n in indices
+        )
+        if backend == "gpu":
             if with_planets not in self._gpu_samplers:
                 self._gpu_samplers[with_planets] = GpuSampler(self._mixer, light)
             yield from self._gpu_samplers[with_planets].draw(inputs)
             return
-        for drive, seed in inputs:
+        for drive, keys in inputs:
             cube = np.empty(self.optics.cube_shape)
-            keys = self._row_keys(seed).take(self._used, axis=1)
             cpu.draw_kernels(self._mixer, light, drive, keys, cube)
             yield cube
 

@@ -1,6 +1,6 @@
 """The GPU backend. A batch's series go up once, and its differential counts come down once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from itertools import islice
 from typing import Any
@@ -13,8 +13,6 @@ from darkfringe.simulation import cpu
 from darkfringe.simulation.inputs import Drive, Light, Mixer
 
 THREADS_PER_BLOCK = 256
-# Part of the random stream: CuPy deals the cells out over this many generator states.
-_GENERATOR_STATES = 65_536
 _MEMORY_SHARE = 0.5
 _LARGEST_BATCH_BYTES = 400e6  # enough to fill a GPU, and the host has to hold the result
 _AGREEMENT = 1e-12  # of the light that enters; a fused multiply-add moves the last digits
@@ -38,44 +36,47 @@ class GpuSampler:
         import cupy
 
         self._cupy, self._mixer, self._light = cupy, mixer, light
-        self._kernel = cupy.RawKernel(kernel_source(), "expected_counts", kernel_options(mixer))
-        tables = (mixer.wavenumber, mixer.band, mixer.cross, mixer.damping)
+        self._kernel = cupy.RawKernel(kernel_source(), "observe", kernel_options(mixer))
+        tables = (mixer.wavenumber, mixer.band, mixer.cross, mixer.damping, mixer.kernels)
         self._tables = [cupy.asarray(table) for table in (*tables, light.steady, light.moving)]
         self._checked = False
 
-    def draw(self, inputs: Iterator[tuple[Drive, np.random.SeedSequence]]) -> Iterator[Array]:
-        """One (kernel, channel, frame) cube for each input, made in batches that fit the device."""
+    def draw(self, inputs: Iterator[tuple[Drive, Array]]) -> Iterator[Array]:
+        """A (kernel, channel, frame) cube for each drive and its keys, in batches that fit."""
         for first in inputs:
-            batch = [first, *islice(inputs, self._batch_size(first[0]) - 1)]
-            drives, seeds = [drive for drive, _ in batch], [seed for _, seed in batch]
-            yield from self._cupy.asnumpy(self._draw_batch(drives, seeds))
+            drives, keys = zip(first, *islice(inputs, self._batch_size(first[0]) - 1), strict=True)
+            if not self._checked:
+                self._compare_with_cpu(
+                    self._cupy.asnumpy(self.expected_counts([first[0]])[0]), first[0]
+                )
+            yield from self._cupy.asnumpy(
+                self._launch(drives, np.stack(keys), len(self._mixer.kernels))
+            )
 
-    def expected_counts(self, drives: list[Drive]) -> Any:
+    def expected_counts(self, drives: Sequence[Drive]) -> Any:
         """A device array (realisation, output, channel, frame)."""
+        return self._launch(drives, np.zeros(1, np.uint64), 0)
+
+    def _launch(self, drives: Sequence[Drive], keys: Array, kernels: int) -> Any:
         cupy, (outputs, frames) = self._cupy, drives[0].incoherent.shape
         channels, bands = len(self._mixer.band), len(drives[0].piston)
         stacked = [cupy.asarray(np.stack(parts)) for parts in zip(*drives, strict=True)]
-        counts = cupy.empty((len(drives), outputs, channels, frames), dtype=np.float64)
+        counts = cupy.empty((len(drives), kernels or outputs, channels, frames), dtype=np.float64)
         # A raw kernel converts nothing: each scalar must have its C type.
-        sizes = map(np.int64, (len(self._light.moving), len(drives), bands, channels, frames))
-        arguments = (*self._tables, *stacked, np.float64(self._light.dark), *sizes, counts)
+        sizes = map(
+            np.int64, (len(self._light.moving), len(drives), bands, channels, frames, kernels)
+        )
+        arguments = (
+            *self._tables,
+            *stacked,
+            cupy.asarray(keys),
+            np.float64(self._light.dark),
+            *sizes,
+            counts,
+        )
         blocks = -(-len(drives) * channels * frames // THREADS_PER_BLOCK)
         self._kernel((blocks,), (THREADS_PER_BLOCK,), arguments)
-        if not self._checked:
-            self._compare_with_cpu(cupy.asnumpy(counts[0]), drives[0])
         return counts
-
-    def _draw_batch(self, drives: list[Drive], seeds: list[np.random.SeedSequence]) -> Any:
-        cupy, kernels = self._cupy, self._mixer.kernels
-        counts = self.expected_counts(drives)
-        # A generator per realisation keeps its numbers independent of the batch.
-        for index, seed in enumerate(seeds):
-            bits = cupy.random.Philox4x3210(seed, size=_GENERATOR_STATES)
-            counts[index] = cupy.random.Generator(bits).poisson(counts[index])
-        differences = cupy.zeros((len(drives), len(kernels), *counts.shape[2:]), dtype=np.float64)
-        for kernel, output in np.argwhere(kernels).tolist():
-            differences[:, kernel] += float(kernels[kernel, output]) * counts[:, output]
-        return differences
 
     def _batch_size(self, drive: Drive) -> int:
         (outputs, frames), channels = drive.incoherent.shape, len(self._mixer.band)

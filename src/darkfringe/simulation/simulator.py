@@ -1,34 +1,43 @@
 """The simulation for notebooks and scripts."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from astropy import units as u
 from numpy.typing import ArrayLike
 
-from darkfringe.arrays import Array
+from darkfringe.arrays import Array, channels_and_frames, counter
+from darkfringe.config.parsing.model import suggestion
+from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.scenario import Scenario
-from darkfringe.instrument.optics import Optics
+from darkfringe.errors import DataError
 from darkfringe.instrument.perturbations import Series
 from darkfringe.simulation.devices import choose_backend, count_gpus
-from darkfringe.simulation.engine import Engine, as_counts
-from darkfringe.simulation.streams import Stream
+from darkfringe.simulation.engine import Engine
+from darkfringe.simulation.streams import VARIABLES, Stream
 
 
 class Simulator:
-    """Counts of one scenario. `backend` is "cpu", "gpu" or "auto"."""
+    """Counts of one scenario.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    backend : {"cpu", "gpu", "auto"}
+        Where `realise` draws; "auto" takes a GPU if one works.
+    """
 
     def __init__(self, scenario: Scenario, *, backend: str = "cpu") -> None:
         if not isinstance(scenario, Scenario):
-            raise TypeError("Simulator takes a Scenario; make one with Scenario.from_dict")
-        chosen = "cpu" if backend == "cpu" else choose_backend(backend, *count_gpus())
-        self._engine = Engine(scenario, chosen)
+            raise TypeError("Simulator takes a Scenario; make one with Scenario.from_file")
+        self._backend = "cpu" if backend == "cpu" else choose_backend(backend, *count_gpus())
+        self._scenario, self._engine = scenario, Engine(scenario)
 
     @property
     def backend(self) -> str:
         """The backend that draws: "cpu" or "gpu"."""
-        return self._engine.backend
+        return self._backend
 
     def expected_counts(
         self,
@@ -36,10 +45,18 @@ class Simulator:
         piston: ArrayLike | None = None,
         polarization: ArrayLike | None = None,
     ) -> xr.DataArray:
-        """Noise-free photoelectrons per frame, (source, output, wavelength, time).
+        """Compute the counts without photon noise, for perturbations of your own.
 
-        Each perturbation is an (input, time) array in SI units; piston may also be (band, input,
-        time). One that is left out is zero: the scenario's own perturbations play no part.
+        Parameters
+        ----------
+        amplitude, piston, polarization : array_like, optional
+            Series (input, time) in SI units; piston may also be (band, input, time). One that is
+            left out is zero: the scenario's own perturbations play no part.
+
+        Returns
+        -------
+        xarray.DataArray
+            Photoelectrons per frame, (source, output, wavelength, time).
         """
         engine, still = self._engine, self._engine.still_series()
         series = Series(
@@ -54,44 +71,64 @@ class Simulator:
             plane[:] = engine.expected_counts([source], series)
         coordinates = {
             "source": np.array(engine.sources, dtype=object),
-            "output": index_coordinate("output", counts.shape[1]),
-            **channel_and_frame_coordinates(engine.optics),
+            "output": counter("output", counts.shape[1]),
+            **channels_and_frames(engine.optics.wavelength, engine.optics.time),
         }
         return xr.DataArray(counts, coordinates, list(coordinates), attrs={"units": "electron"})
 
-    def realise(self, count: int, seed: int = 0, *, name: str = "default") -> xr.DataArray:
-        """Differential counts with the planets, (realisation, kernel, wavelength, time).
+    def realise(
+        self, count: int, seed: int = 0, *, name: str | None = None, variable: str = "h1"
+    ) -> xr.DataArray:
+        """Draw observations, each with its own perturbations and photon noise.
 
-        With a campaign's seed and a scenario's `name`, these are that scenario's `h1`.
+        Parameters
+        ----------
+        count : int
+            How many realisations.
+        seed : int
+            With a campaign's seed, these are that campaign's counts.
+        name : str, optional
+            Names the random streams; by default the scenario's name.
+        variable : {"h1", "h0", "calibration"}
+            With the planets, without them, or the calibration observation. The three are
+            independent.
+
+        Returns
+        -------
+        xarray.DataArray
+            Differential counts (realisation, kernel, wavelength, time): 64-bit integers, or floats
+            if the kernels have fractional weights.
         """
-        engine, stream = self._engine, Stream(seed, name, "h1")
-        counts = np.empty((count, *engine.optics.cube_shape), engine.count_type)
-        for index, cube in enumerate(engine.draw(stream, range(count), True)):
-            counts[index] = as_counts(cube, counts.dtype)
-        coordinates = cube_coordinates(engine.optics, count)
+        if variable not in VARIABLES:
+            raise DataError(
+                f"variable: {variable!r} is not known; {suggestion(variable, VARIABLES)}"
+            )
+        engine = self._calibration_engine if variable == "calibration" else self._engine
+        stream = Stream(seed, self._scenario.name if name is None else name, variable)
+        optics, whole = engine.optics, engine.count_type.kind == "i"
+        counts = np.empty((count, *optics.cube_shape), np.int64 if whole else float)
+        for index, cube in enumerate(
+            engine.draw(stream, range(count), variable == "h1", self.backend)
+        ):
+            counts[index] = cube
+        coordinates = {
+            "realisation": counter("realisation", count),
+            "kernel": counter("kernel", len(optics.kernels)),
+            **channels_and_frames(optics.wavelength, optics.time),
+        }
         return xr.DataArray(counts, coordinates, list(coordinates), attrs={"units": "electron"})
 
+    def __repr__(self) -> str:
+        kernels, channels, frames = self._engine.optics.cube_shape
+        return (
+            f"<Simulator of {self._scenario.name!r} on the {self.backend}: "
+            f"kernels × channels × frames = {kernels} × {channels} × {frames}>"
+        )
 
-def index_coordinate(name: str, length: int) -> tuple[str, Array, dict[str, str]]:
-    """A coordinate that counts from 0."""
-    return name, np.arange(length), {"units": "1"}
-
-
-def channel_and_frame_coordinates(optics: Optics) -> dict[str, Any]:
-    """Channel centres and the middles of the frames."""
-    return {
-        "wavelength": ("wavelength", optics.wavelength, {"units": "m"}),
-        "time": ("time", optics.time, {"units": "s"}),
-    }
-
-
-def cube_coordinates(optics: Optics, realisations: int) -> dict[str, Any]:
-    """The coordinates of a cube, in the order of its axes."""
-    return {
-        "realisation": index_coordinate("realisation", realisations),
-        "kernel": index_coordinate("kernel", len(optics.kernels)),
-        **channel_and_frame_coordinates(optics),
-    }
+    @cached_property
+    def _calibration_engine(self) -> Engine:
+        own = calibration_of(self._scenario)
+        return self._engine if own is self._scenario else Engine(own)
 
 
 def _shaped(name: str, given: ArrayLike | None, unit: u.UnitBase, zeros: Array) -> Array:
@@ -99,7 +136,7 @@ def _shaped(name: str, given: ArrayLike | None, unit: u.UnitBase, zeros: Array) 
         return zeros
     values = given.to_value(unit) if isinstance(given, u.Quantity) else np.asarray(given, float)
     if values.shape not in (zeros.shape, zeros.shape[-2:]) or not np.isfinite(values).all():
-        raise ValueError(
+        raise DataError(
             f"{name} must be finite, with shape (input, time) = {zeros.shape[-2:]}, "
             f"not {values.shape}"
         )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+VARIABLES = ("calibration", "h0", "h1")
+
 
 @dataclass(frozen=True)
 class Stream:

@@ -9,8 +9,9 @@ from astropy import constants
 from scipy.special import j0
 
 from darkfringe.arrays import Array
-from darkfringe.config.scenario import Scenario, zodi_pointing
-from darkfringe.config.scene import AU, Star
+from darkfringe.config.physical.scene import AU, Star
+from darkfringe.config.physical.setup import zodi_pointing
+from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.field_of_view import disc_visibility
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.blackbody import SECOND_RADIATION_CONSTANT, photon_radiance

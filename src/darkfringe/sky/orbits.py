@@ -4,7 +4,7 @@ import numpy as np
 from scipy import constants, optimize
 
 from darkfringe.arrays import Array
-from darkfringe.config.scene import Orbit
+from darkfringe.config.physical.scene import Orbit
 
 
 def orbital_track(orbit: Orbit, star_mass: float | None, time: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from darkfringe.arrays import Array
-from darkfringe.config.scene import Planet, Scene
+from darkfringe.config.physical.scene import Planet, Scene
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.blackbody import photon_radiance
 from darkfringe.sky.earth import earth_radiance

@@ -1,0 +1,102 @@
+"""Evaluate a study's points, keeping what earlier runs computed, and write its table and store."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from darkfringe.analysis.performance import Performance
+from darkfringe.campaign import budget
+from darkfringe.campaign.job import Job
+from darkfringe.campaign.reduction import Reduction, reduce
+from darkfringe.campaign.simulate import cube_contents, fill, realisation_seconds
+from darkfringe.cluster.tasks import Task
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
+from darkfringe.storage import keys, layout, stores, superseded
+from darkfringe.storage.contents import Contents, Needs
+from darkfringe.storage.tables import write_table
+from darkfringe.studies.points import POINT_SPECTRA
+from darkfringe.studies.sensitivity import sensitivity
+from darkfringe.studies.sweeps import sweep
+from darkfringe.studies.tolerances import tolerance
+
+_T = TypeVar("_T")
+_STUDIES = {"sweeps": sweep, "tolerances": tolerance, "sensitivity": sensitivity}
+
+
+def study(job: Job, section: str, name: str) -> None:
+    """Write <section>/<name>.csv and .zarr."""
+    campaign, points = job.campaign, _Points(job, section, name)
+    rows, dataset = _STUDIES[section](campaign, name, points)
+    first = campaign.points[section, name][0]
+    settings = campaign.settings.study(section, name)
+    dataset.attrs |= stores.provenance(first, job.backend, study=settings, analyses=first.analyses)
+    stores.write_store(dataset, job.folder / layout.study(section, name, "zarr"))
+    write_table(job.folder / layout.study(section, name, "csv"), rows)
+    if section != "sweeps":
+        superseded.note_use(job.folder, layout.work(section, name), job.key, points.needs)
+
+
+def study_contents(campaign: Campaign, section: str, name: str) -> Contents:
+    """Its points' cubes and work. A search finds its points as it goes, so it may need any."""
+    if section != "sweeps":
+        return Contents({}, {layout.work(section, name): math.inf})
+    reductions = [_reduction(section, name, case) for case in campaign.points[section, name]]
+    stored = [cube_contents(*pair) for pair in _stored(reductions).items()]
+    return Contents.join([*stored, *(Contents({}, one.needs) for one in reductions)])
+
+
+def study_seconds(campaign: Campaign, section: str, name: str) -> float:
+    """On one core."""
+    total = 0.0
+    for case in campaign.points[section, name]:
+        total += _reduction(section, name, case).seconds() + budget.POINT_SECONDS * len(
+            case.analyses
+        )
+        total += case.store_cubes * case.realisations * realisation_seconds(case)
+    return total * budget.repeats(campaign, section, name)
+
+
+@dataclass
+class _Points:
+    """The `studies.points.Points` of a job."""
+
+    job: Job
+    section: str
+    name: str
+    needs: Needs = field(default_factory=dict)
+
+    def cubes_of(self, case: Case) -> str | None:
+        return _reduction(self.section, self.name, case).cubes
+
+    def evaluate(
+        self, cases: list[Case], judge: Callable[[Performance], _T], spectra: float = POINT_SPECTRA
+    ) -> list[dict[str, _T]]:
+        reductions = [_reduction(self.section, self.name, case, spectra) for case in cases]
+        for reduction in reductions:
+            self.needs |= reduction.needs
+        if stored := _stored(reductions):
+            fill(self.job, stored)
+        reduce(self.job, reductions)
+        calls = {one: partial(_judge, self.job.folder, one, judge) for one in reductions}
+        return self.job.compute(
+            [Task(call, budget.POINT_SECONDS * len(one.folders)) for one, call in calls.items()]
+        )
+
+
+def _reduction(section: str, name: str, case: Case, spectra: float = POINT_SPECTRA) -> Reduction:
+    cubes = layout.point_cubes(name, keys.simulation_key(case)) if case.store_cubes else None
+    return Reduction(case, layout.work(section, name), cubes, spectra)
+
+
+def _stored(reductions: list[Reduction]) -> dict[str, Case]:
+    """Points with equal counts share the store of the one with most realisations."""
+    rising = sorted(reductions, key=lambda one: one.case.realisations)
+    return {one.cubes: one.case for one in rising if one.cubes}
+
+
+def _judge(folder: Path, reduction: Reduction, judge: Callable[[Performance], _T]) -> dict[str, _T]:
+    return {name: judge(reduction.performance(folder, name)) for name in reduction.folders}

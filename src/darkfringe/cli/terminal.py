@@ -1,0 +1,163 @@
+"""What the terminal shows of a run: one progress display, then the results or the cause."""
+
+import io
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Column, Table
+
+from darkfringe.campaign.run import Run
+from darkfringe.cluster.progress import Progress
+from darkfringe.report.page import short
+from darkfringe.storage import layout
+from darkfringe.storage.tables import read_table
+from darkfringe.wording import duration, relative_if_shorter
+
+_RESUME = "Finished work is kept; run the same command again to resume."
+_FIRST_LINE_SECONDS, _MOST_ROWS = 10.0, 24
+_COLUMNS = {
+    "scenario": "scenario",
+    "analysis": "analysis",
+    "snr": "S/N\nclaimed",
+    "achieved_snr": "S/N\nachieved",
+    "np_false_alarm_rate": "NP false\nalarms",
+    "np_detection_rate": "NP\ndetections",
+}
+
+
+class _Switch(io.TextIOBase):
+    """A stream whose destinations can change."""
+
+    def __init__(self, *targets: TextIO) -> None:
+        self.targets = list(targets)
+
+    def write(self, text: str) -> int:
+        for target in self.targets:
+            with suppress(OSError, ValueError):  # a full disk is reported by the jobs
+                target.write(text)
+                target.flush()
+        return len(text)
+
+
+class Terminal:
+    """What Snakemake writes to `snakemake_output` goes to a log if jobs run, else to the screen."""
+
+    def __init__(self, verbose: bool) -> None:
+        self._screen, self._verbose = sys.stderr, verbose
+        self._console = Console(file=self._screen, markup=False, highlight=False, emoji=False)
+        self._held = io.StringIO()
+        self.snakemake_output = _Switch(self._screen if verbose else self._held)
+        self._run: Run | None = None
+
+    def say(self, line: str) -> None:
+        """Above the progress display."""
+        self._console.print(line, soft_wrap=True)
+
+    def echo(self, line: str) -> None:
+        """A line of a job's log."""
+        print(line, file=self.snakemake_output)
+
+    @contextmanager
+    def watch(self, run: Run) -> Iterator[None]:
+        """Show progress while Snakemake works."""
+        self._run, ended = run, threading.Event()
+        (run.folder / layout.LOGS).mkdir(exist_ok=True)
+        log = (run.folder / layout.SNAKEMAKE_LOG).open("w", encoding="utf-8")
+        log.write(self._held.getvalue())
+        self.snakemake_output.targets = [log, *[self._screen] * self._verbose]
+        is_live = self._console.is_interactive and not self._verbose
+        display = threading.Thread(
+            target=self._bar if is_live else self._lines, args=(run.progress, ended), daemon=True
+        )
+        display.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            display.join()
+            if not (run.failures() or run.was_interrupted or self._verbose):
+                # Whatever else went wrong, such as an unknown target, Snakemake says next.
+                self.snakemake_output.targets.append(self._screen)
+
+    def conclude(self, code: int) -> int:
+        """Say how it ended, and return the exit code."""
+        run, targets = self._run, self.snakemake_output.targets
+        self.snakemake_output.targets = [self._screen]
+        if run is None:
+            self._screen.write(self._held.getvalue())
+        else:
+            with suppress(OSError):
+                targets[0].close()
+        if code == 130 or (run and run.was_interrupted):
+            self.say(f"interrupted. {_RESUME}")
+            return 130
+        if run is not None and code == 0:
+            _show_results(run)
+        elif run is not None and run.progress.meters:
+            log = relative_if_shorter(run.folder / layout.SNAKEMAKE_LOG)
+            for cause in run.failures() or [f"a job has failed; see {log}"]:
+                self.say(f"error: {cause}")
+            self.say(_RESUME)
+        return code
+
+    def _bar(self, meters: Progress, ended: threading.Event) -> None:
+        status = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+        columns = (
+            progress.SpinnerColumn(),
+            progress.BarColumn(bar_width=20),
+            progress.TextColumn("{task.description}", markup=False, table_column=status),
+        )
+        with progress.Progress(
+            *columns, console=self._console, transient=True, expand=True, redirect_stderr=False
+        ) as display:
+            bar = display.add_task("starting", total=1)
+            while not ended.wait(0.25):
+                display.update(bar, completed=meters.fraction(), description=_status(meters))
+
+    def _lines(self, meters: Progress, ended: threading.Event) -> None:
+        """Ever fewer, so that a long run's log stays short."""
+        start = last = time.monotonic()
+        while not ended.wait(0.25):
+            status, now = _status(meters), time.monotonic()
+            if now - last > max(_FIRST_LINE_SECONDS, (now - start) / 5):
+                self.say(status)
+                last = now
+
+
+def _status(meters: Progress) -> str:
+    left, jobs = meters.seconds_left(), meters.active()
+    status = f"{meters.fraction():4.0%}" + (f", about {duration(left)} left" if left else "")
+    others = f" and {len(jobs) - 1} more" if len(jobs) > 1 else ""
+    return f"{status}: {jobs[0]}{others}" if jobs else status
+
+
+def _show_results(run: Run) -> None:
+    if not run.progress.meters:
+        print("Nothing to be done: the results are up to date.")
+    if (run.folder / layout.SUMMARY).exists():
+        rows = read_table(run.folder / layout.SUMMARY)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index, title in enumerate(_COLUMNS.values()):
+            table.add_column(title, justify="left" if index < 2 else "right", overflow="fold")
+        for row in rows[:_MOST_ROWS]:
+            names, numbers = (row[column] for column in list(_COLUMNS)[:2]), list(_COLUMNS)[2:]
+            table.add_row(*names, *(short(row[column]) for column in numbers))
+        console = Console(markup=False, highlight=False, emoji=False)
+        console.width = console.width if console.is_terminal else 200
+        console.print(table)
+        if len(rows) > _MOST_ROWS:
+            print(f"and {len(rows) - _MOST_ROWS} more rows in {layout.SUMMARY}")
+    if (run.folder / layout.TOLERANCES).exists():
+        for row in read_table(run.folder / layout.TOLERANCES):
+            found = f"{row['key']} = {short(row['value'])} {row['unit']}".strip()
+            answer = found if row["status"] == "found" else row["status"]
+            print(f"tolerance {row['tolerance']}, {row['analysis']}: {answer}")
+    has_report = (run.folder / layout.REPORT).exists()
+    place = relative_if_shorter(run.folder / layout.REPORT if has_report else run.folder)
+    print(f"the report is {place}" if has_report else f"the results are in {place}")

@@ -1,0 +1,58 @@
+"""Lay one configuration mapping over another."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_FILE_KEYS = {
+    "file",
+    "wavelength_unit",
+    "flux_unit",
+    "wavelength_column",
+    "flux_column",
+    "distance",
+}
+
+# Ways to say the same thing. An override that takes one way drops the inherited others.
+_ALTERNATIVES: tuple[tuple[set[str], ...], ...] = (
+    ({"model"}, {"blackbody"}, _FILE_KEYS),
+    ({"layout", "nulling_baseline", "ratio"}, {"positions"}),
+    ({"min", "max", "resolving_power"}, {"edges"}),
+    ({"separation", "position_angle"}, {"orbit"}),
+    ({"exponent"}, {"psd"}),
+)
+STUDIES = ("sweeps", "tolerances", "sensitivity")
+_USER_NAMED = {"planets", "scenarios", "analyses", *STUDIES}
+
+
+def merge(base: Mapping[str, Any], override: Mapping[str, Any], parent: str = "") -> dict[str, Any]:
+    """Merge mappings key by key; any other value replaces, and None removes."""
+    superseded = set() if parent in _USER_NAMED else _superseded(base, override)
+    merged = {name: value for name, value in base.items() if name not in superseded}
+    for name, value in override.items():
+        inherited = merged.get(name)
+        if isinstance(value, Mapping):
+            merged[name] = merge(inherited if isinstance(inherited, Mapping) else {}, value, name)
+        elif value is None and name in base:
+            merged.pop(name, None)
+        else:
+            merged[name] = value  # a stray None stays, so that a misspelt removal is reported
+    return merged
+
+
+def _superseded(base: Mapping[str, Any], override: Mapping[str, Any]) -> set[str]:
+    given = {name for name, value in override.items() if value is not None}
+    dropped: set[str] = set()
+    for ways in _ALTERNATIVES:
+        if any(way & given for way in ways):
+            dropped.update(*(way for way in ways if not way & given))
+    if "layout" in given and override["layout"] != "x_array":
+        dropped.add("ratio")
+    if "file" in given and override["file"] != base.get("file"):
+        dropped |= _FILE_KEYS  # one file's units say nothing about another's
+    return dropped
+
+
+def nest(path: str, value: Any) -> dict[str, Any]:
+    """Turn `a.b` and a value into the override {a: {b: value}}."""
+    name, _, rest = path.partition(".")
+    return {name: nest(rest, value) if rest else value}

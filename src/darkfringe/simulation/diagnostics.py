@@ -1,0 +1,169 @@
+"""model.zarr: what the instrument figures show of one scenario. Counts are of the first kernel."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from darkfringe.arrays import FLUX_UNIT, Array, channels_and_frames, labels
+from darkfringe.config.physical.perturbations import KINDS, Perturbations
+from darkfringe.config.scenario import Scenario
+from darkfringe.instrument.optics import Optics
+from darkfringe.instrument.perturbations import Series
+from darkfringe.instrument.template import Template
+from darkfringe.simulation.engine import Engine
+from darkfringe.simulation.streams import Stream
+from darkfringe.sky.blackbody import photon_radiance
+from darkfringe.sky.planets import earth_in_channels
+
+_SHOWN_WAVELENGTH = 10e-6
+# The paper's exaggerated amplitude, phase (rad) and polarization (rad) RMS.
+_EXAGGERATED = (0.1, 0.28, 0.4)
+_FRAMES_IN_RMS = 180
+_UNITS = dict(zip(KINDS, ("1", "m", "rad"), strict=True))
+_STATES = ("ideal", "perturbed")
+_COUNTS, _AREA = {"units": "electron"}, {"units": "m2"}
+
+
+def model_dataset(scenario: Scenario, stream: Stream) -> xr.Dataset:
+    """The perturbations are those of the stream's realisation 0."""
+    engine = Engine(scenario)
+    optics, series = engine.optics, engine.perturbations.draw(stream.series(0))
+    ideal = Engine(scenario.model_copy(update={"perturbations": Perturbations()}))
+    channel = int(np.abs(optics.wavelength - _SHOWN_WAVELENGTH).argmin())
+    counts = [next(one.draw(stream, [0], True))[0] for one in (ideal, engine)]
+    variables = {
+        "counts": (("state", "wavelength", "time"), np.array(counts), _COUNTS),
+        **_sky_response(engine, channel, stream.spare(0)),
+        **_budget(engine, series),
+        **_series(engine, series),
+    }
+    coordinates = channels_and_frames(optics.wavelength, optics.time) | {
+        "state": labels("state", _STATES)
+    }
+    attributes = {"response_wavelength": float(optics.wavelength[channel])}
+    if (star := scenario.scene.star) and star.enabled:
+        attributes["star_radius"] = star.radius / star.distance
+        variables |= _stellar_response(engine, series, channel, attributes["star_radius"])
+    if engine.planets:
+        variables |= _signatures(engine)
+        attributes["planet_separation"] = _separation(engine)
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _separation(engine: Engine) -> float:
+    return float(np.linalg.norm(next(iter(engine.planets.values())).position))
+
+
+def _response(optics: Optics, channel: int, time: float, errors: Array, axis: Array) -> Array:
+    """The first kernel's response (north, east) in m², for amplitude, phase and polarization
+    errors (3, input); the paper's equation for R_j."""
+    wavelength, sky = optics.wavelength[channel], np.stack(np.meshgrid(axis, axis), axis=-1)
+    phase = 2 * np.pi / wavelength * sky @ optics.turned_positions(np.array(time)).T
+    fields = (1 + errors[0]) * np.exp(1j * (phase + errors[1]))
+    power = sum(
+        np.abs(fields * part(errors[2]) @ optics.combiner.T) ** 2 for part in (np.cos, np.sin)
+    )
+    weight = optics.field.weight(np.linalg.norm(sky, axis=-1), wavelength)
+    return optics.area * optics.efficiency[channel] * weight * (power @ optics.kernels[0])
+
+
+def _square(prefix: str, radius: float, pixels: int) -> tuple[Array, dict[str, Any]]:
+    axis = np.linspace(-radius, radius, pixels)
+    return axis, {
+        f"{prefix}{side}": (f"{prefix}{side}", axis, {"units": "rad"}) for side in ("north", "east")
+    }
+
+
+def _sky_response(engine: Engine, channel: int, rng: np.random.Generator) -> dict[str, Any]:
+    optics = engine.optics
+    period = optics.wavelength[channel] / optics.baseline_lengths.min()
+    axis, axes = _square("", max(period, 1.3 * _separation(engine) if engine.planets else 0), 301)
+    errors = rng.standard_normal((3, len(optics.positions)))
+    errors *= np.array(_EXAGGERATED)[:, None] / np.sqrt(np.mean(errors**2, axis=1, keepdims=True))
+    maps = [_response(optics, channel, 0.0, strength * errors, axis) for strength in (0, 1)]
+    return {"response": (("state", *axes), np.array(maps), _AREA), **axes}
+
+
+def _stellar_response(
+    engine: Engine, series: Series, channel: int, radius: float
+) -> dict[str, Any]:
+    optics, (axis, axes) = engine.optics, _square("star_", 1.15 * radius, 61)
+    phase = 2 * np.pi * series.piston[optics.band[channel]] / optics.wavelength[channel]
+    errors = np.array([series.amplitude, phase, series.polarization])
+    frames = range(0, len(optics.time), max(1, len(optics.time) // _FRAMES_IN_RMS))
+    maps = np.array(
+        [
+            [
+                _response(optics, channel, optics.time[t], strength * errors[..., t], axis)
+                for t in frames
+            ]
+            for strength in (0, 1)
+        ]
+    )
+    return {
+        "stellar_response": (("state", *axes), maps[:, 0], _AREA),
+        "stellar_response_rms": (("state", *axes), np.sqrt(np.mean(maps**2, axis=1)), _AREA),
+        **axes,
+    }
+
+
+def _budget(engine: Engine, series: Series) -> dict[str, Any]:
+    """Each source's photon noise over the whole observation, and the star's null depth."""
+    weights = engine.optics.kernels[0]
+    variables: dict[str, Any] = {}
+    noise, depth = [], []
+    for source in engine.sources:
+        counts = np.array(
+            [engine.expected_counts([source]), engine.expected_counts([source], series, True)]
+        ).sum(axis=-1)
+        noise.append(np.sqrt(weights**2 @ counts))
+        if source == "star":
+            collected = engine.backgrounds["star"][:, 0] * engine.optics.exposure
+            collected *= len(engine.optics.positions) * len(engine.optics.time)
+            depth = counts[:, weights != 0].mean(axis=1) / collected
+            variables["null_depth"] = (("state", "wavelength"), depth, {"units": "1"})
+    shape = (len(noise), len(_STATES), len(engine.optics.band))
+    variables["photon_noise"] = (
+        ("source", "state", "wavelength"),
+        np.reshape(noise, shape),
+        _COUNTS,
+    )
+    return variables | {"source": labels("source", engine.sources)}
+
+
+def _series(engine: Engine, series: Series) -> dict[str, Any]:
+    """Each kind at the collector where it is strongest."""
+    model, variables = engine.perturbations, {}
+    drawn = (series.amplitude, series.piston[0], series.polarization)
+    for kind, (name, unit) in enumerate(_UNITS.items()):
+        if model.rms[kind].any() and len(model.frequency) > 1:
+            beam = model.rms[kind].argmax()
+            density = model.line_variance[kind, beam, 1:] / model.frequency[1]
+            variables[name] = ("time", drawn[kind][beam], {"units": unit})
+            squared = {"units": "1 / Hz" if unit == "1" else f"{unit}2 / Hz"}
+            variables[f"{name}_psd"] = ("frequency", density, squared)
+            variables["frequency"] = ("frequency", model.frequency[1:], {"units": "Hz"})
+    return variables
+
+
+def _signatures(engine: Engine) -> dict[str, Any]:
+    """The planets' signal, and the first one's with other spectra of an Earth at 10 pc."""
+    optics, template = engine.optics, Template.of(engine.optics)
+    responses = [template.response(planet.track)[0] for planet in engine.planets.values()]
+    signal = sum(
+        p.flux[:, None] * r for p, r in zip(engine.planets.values(), responses, strict=True)
+    )
+    solid_angle = np.pi * (6.3781e6 / 3.0857e17) ** 2
+    spectra = {
+        "unit": np.ones(len(optics.band)),
+        "blackbody": solid_angle * photon_radiance(optics.wavelength, 254.0),
+        "earth": solid_angle * earth_in_channels(optics.edges),
+    }
+    flux = np.array(list(spectra.values()))
+    return {
+        "planet_signal": (("wavelength", "time"), signal, _COUNTS),
+        "sed": (("spectrum", "wavelength"), flux, {"units": FLUX_UNIT}),
+        "signature": (("spectrum", "wavelength", "time"), flux[..., None] * responses[0], _COUNTS),
+        "spectrum": labels("spectrum", spectra),
+    }

@@ -1,0 +1,115 @@
+"""Whose a results folder is: its lock, and the snapshot of the configuration that jobs read."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from darkfringe.config.campaign import Campaign
+from darkfringe.config.parsing.yaml_file import Document
+from darkfringe.config.physical.files import locate
+from darkfringe.errors import ConfigError, DarkfringeError, StoreError
+from darkfringe.storage import files, layout, stores
+
+_SHOWN = 4
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that a job needs to know. The user may edit any file once it is taken.
+
+    `token` is new for each run, so that a worker can prove that it sees this very folder.
+    `tables` has the checksum of each spectrum or curve by its name in the configuration.
+    """
+
+    token: str
+    path: str
+    content: dict[str, Any]
+    tables: dict[str, str] = field(default_factory=dict)
+    cores: int = 1
+    format_version: int = 1
+
+    @classmethod
+    def take(cls, campaign: Campaign, folder: Path, cores: int) -> "Snapshot":
+        """Write it, with a copy of each table."""
+        path = campaign.document.path.absolute()
+        for name, checksum in campaign.tables.items():
+            if not (copy := folder / layout.table_copy(checksum)).exists():
+                content = locate(name, path.parent).read_bytes()
+                if hashlib.sha256(content).hexdigest() != checksum:
+                    raise ConfigError(f"{name} changed while it was being read; run again")
+                with files.replacing(copy) as draft:
+                    draft.write_bytes(content)
+        snapshot = cls(
+            uuid.uuid4().hex,
+            os.fspath(path),
+            campaign.document.content,
+            campaign.tables,
+            cores,
+            stores.FORMAT_VERSION,
+        )
+        files.write_text(folder / layout.SNAPSHOT, json.dumps(asdict(snapshot)))
+        return snapshot
+
+    @classmethod
+    def read(cls, folder: Path) -> "Snapshot":
+        """That of the latest run in a folder."""
+        try:
+            stored = json.loads((folder / layout.SNAPSHOT).read_bytes())
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            raise StoreError(f"{folder}: this is not the results folder of a run") from None
+        stores.refuse_later_format(folder, stored.get("format_version", 1))
+        return cls(**stored)
+
+    def campaign(self, folder: Path) -> Campaign:
+        """As the run saw it."""
+        copies = table_copies(folder, self.tables.items())
+        return Campaign(Document(Path(self.path), self.content, copies=copies))
+
+
+def table_copies(folder: Path, tables: Iterable[tuple[str, str]]) -> dict[str, Path]:
+    """The folder's copies of tables, given their names and checksums."""
+    copies = {name: folder / layout.table_copy(checksum) for name, checksum in tables}
+    return {name: copy for name, copy in copies.items() if copy.exists()}
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder if need be, and keep other runs out. The lock ends with the process."""
+    lock = FileLock(folder / layout.LOCK)
+    try:
+        (folder / layout.HIDDEN).mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise DarkfringeError(
+            f"{folder}: another run is working in this folder; wait for it, or choose another"
+        ) from None
+    except OSError as error:
+        raise DarkfringeError(f"{folder}: cannot write results here: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def refuse_to_overwrite(folder: Path, paths: Iterable[str]) -> None:
+    """Raise if anything stands at these paths, which are not ours, or in the way to them."""
+
+    def obstacle(path: str) -> str | None:
+        if os.path.lexists(folder / path):
+            return path
+        return next((str(up) for up in Path(path).parents if (folder / up).is_file()), None)
+
+    if folder.is_dir() and (found := sorted(set(filter(None, map(obstacle, paths))))):
+        more = f" and {len(found) - _SHOWN} more" if len(found) > _SHOWN else ""
+        raise DarkfringeError(
+            f"{folder}: this would overwrite {', '.join(found[:_SHOWN])}{more}, which this "
+            "command did not write; choose another folder with --out, or move them"
+        )

@@ -1,0 +1,32 @@
+"""The CSV tables."""
+
+import csv
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from darkfringe.storage import files
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """An empty cell is a value that does not apply."""
+    with files.replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, rows[0]))
+        writer.writerows(map(_cell, row.values()) for row in rows)
+
+
+def read_table(path: Path) -> list[dict[str, str]]:
+    """The rows, as text."""
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.8g}"
+    # A spreadsheet would run such a text as a formula.
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return value

@@ -1,0 +1,25 @@
+"""Sizes, durations and paths for messages."""
+
+import math
+from pathlib import Path
+
+# Snakemake changes the working directory.
+_START = Path.cwd()
+
+
+def size(count: float) -> str:
+    """A number of bytes."""
+    power = min(max(int(math.log10(max(count, 1)) // 3), 1), 5)
+    return f"{count / 1000**power:,.1f} {'kMGTP'[power - 1]}B"
+
+
+def relative_if_shorter(path: Path) -> Path:
+    """As the user would type it where the command was started."""
+    return path.relative_to(_START) if path.is_relative_to(_START) else path
+
+
+def duration(seconds: float) -> str:
+    """To about two digits."""
+    if seconds > 7200:
+        return f"{seconds / 3600:.1f} h"
+    return f"{seconds / 60:.1f} min" if seconds > 90 else f"{seconds:.0f} s"
