@@ -59,6 +59,7 @@ INSTALL = $(BIN)/uv pip install -q -p .venv --compile-bytecode $(1) || $(BIN)/py
 
 $(RUNTIME): requirements.txt pyproject.toml | $(BIN)/uv
 	$(call INSTALL,-r requirements.txt -e .)
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 $(TOOLS): requirements-dev.txt $(RUNTIME)

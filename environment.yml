@@ -31,4 +31,4 @@ dependencies:
   - threadpoolctl>=3.5
   - xarray>=2025.10
   - zarr>=3.1.3
-  - cupy>=13.4 # for the GPU backend; remove this line on macOS
+  - cupy>=14 # for the GPU backend; remove this line on macOS

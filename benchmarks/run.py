@@ -6,174 +6,180 @@ import multiprocessing
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
-import yaml
-from darkfringe.analysis.quota import Quota
 from threadpoolctl import threadpool_limits
 
-from darkfringe import Scenario, Simulator
-from darkfringe.analysis import maps
-from darkfringe.analysis.pipeline import Pipeline
-from darkfringe.analysis.target import map_radius_of, target_of
-from darkfringe.campaign.run import Run
-from darkfringe.cluster.workers import Workers
+from darkfringe import Analysis, Scenario
+from darkfringe.campaign.analyse import reduction_of
+from darkfringe.campaign.plan import Plan
+from darkfringe.campaign.reduction.tasks import reduce_block
 from darkfringe.config.campaign import load_campaign
-from darkfringe.config.parsing.merging import merge, nest
-from darkfringe.simulation.realisations import Source
+from darkfringe.config.parsing.merging import merge
 
-PAPER = Path(__file__).parents[1] / "config" / "paper.yaml"
-CONTENT = yaml.safe_load(PAPER.read_text())
-OPTIMISTIC = merge(CONTENT["base"], CONTENT["scenarios"]["optimistic"])
-CORES = 2
-Line = tuple[str, float, str]
+from many_workers import busy_share
+from measuring import (
+    CORES,
+    OPTIMISTIC,
+    PAPER,
+    ROOT,
+    Line,
+    campaign,
+    configuration,
+    numpy_draws,
+    ratio,
+    seconds,
+    simulator,
+)
 
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def ratio(top: Callable[[], object], bottom: Callable[[], object], rounds: int) -> float:
-    """The median over alternating rounds, after one to warm up, so that drift cancels."""
-    return float(np.median([seconds(top) / seconds(bottom) for _ in range(rounds + 1)][1:]))
-
-
-def simulator(path: str = "scene.exozodi.level", value: Any = 3) -> Simulator:
-    return Simulator(Scenario.from_dict(merge(OPTIMISTIC, nest(path, value))))
+_PAPER_OBSERVATIONS = 4620
 
 
-def one_core() -> Iterator[Line]:
-    paper, rng = simulator(), np.random.default_rng(0)
-    means = paper.expected_counts().sum("source").values[2:]
-    against_numpy = ratio(
-        lambda: paper.realise(40), lambda: [rng.poisson(means) for _ in range(40)], 9
-    )
-    yield "One realisation ÷ NumPy's Poisson draws alone", against_numpy, "≤ 0.6"
+def kernel(_: Path) -> Iterator[Line]:
+    paper = simulator()
+    against_numpy = ratio(lambda: paper.realise(40), numpy_draws(40), 9)
+    yield "One realisation ÷ NumPy's Poisson draws for it", against_numpy, "≤ 0.38"
     larger = {
         "frames": simulator("observation.frame_time", "60 s"),
         "channels": simulator("instrument.channels.resolving_power", 496.5),
     }
     for name, large in larger.items():
-        growth = ratio(lambda one=large: one.realise(20), lambda: paper.realise(20), 5)
-        yield f"Time at 10 × the {name}", growth, "≤ 11"
+        growth = ratio(lambda one=large: one.realise(20), lambda: paper.realise(20), 3)
+        yield f"Time at 10 × the {name}", growth, ""
 
 
-def extraction() -> Iterator[Line]:
-    case = load_campaign(PAPER).cases["optimistic"]
-    source, analysis = Source.of(case, "cpu"), case.analyses["whitened"]
-    target, radius = target_of(source, False), map_radius_of(source, analysis)
-    pipeline = Pipeline(analysis, Quota(np.inf, 0, 21, 0, 0), target, radius)
-    variables = (source.draw(name, range(21)) for name in ("calibration", "h0", "h1"))
-    data = [[cube[0] for cube in three] for three in zip(*variables, strict=True)]
-    fits = [
-        seconds(lambda n=n: pipeline.reduce(n, *data[n], np.random.default_rng)) for n in range(21)
-    ]
-    yield "One whitened fit with its search, s", float(np.mean(fits[1:])), "< 0.5"
-    whitener, axis = pipeline.whitener_from(data[0][0]), np.linspace(-radius, radius, 256)
-    arguments = (target.template, whitener, data[0][2], np.ones(76), axis)
-    yield "A 256 × 256 map, s", seconds(lambda: maps.correlation_map(*arguments)), "< 1"
+def fit(_: Path) -> Iterator[Line]:
+    paper = simulator()
+    calibration, data = paper.realise(1, variable="calibration"), paper.realise(20)
+    analysis = Analysis(Scenario.from_dict(OPTIMISTIC), calibration)
+    analysis.fit(data[0])
+    yield "One whitened fit with its search, s", seconds(lambda: analysis.fit(data)) / 20, "< 0.5"
+    yield "A 256 × 256 map, s", seconds(lambda: analysis.map(data[0])), "< 1"
     tracemalloc.start()
-    maps.correlation_map(*arguments)
+    analysis.map(data[0])
     yield "Memory of that map, GB", tracemalloc.get_traced_memory()[1] / 1e9, "< 1"
     tracemalloc.stop()
 
 
-def with_storage(folder: Path) -> Iterator[Line]:
-    run = Run.begin(load_campaign(PAPER), folder / "storage")
-    names = iter(range(100))
+def gpu(folder: Path) -> Iterator[Line]:
+    """The host's time, with the tests' stand-in for CuPy and less the time spent inside it."""
+    sys.path.append(str(ROOT / "tests"))
+    import fake_cupy
 
-    def simulate(workers: Workers, count: int) -> Callable[[], None]:
-        case = replace(run.campaign.cases["optimistic"], realisations=count)
-        return lambda: cubes.simulate({run.folder / f"{next(names)}.zarr": case}, workers, None, "")
-
-    medians = []
-    for cores in (1, CORES):
-        with Workers(run, cores) as workers:
-            medians.append(np.median([seconds(simulate(workers, 300)) for _ in range(4)][1:]))
-            if cores == CORES:
-                growth = ratio(simulate(workers, 1000), simulate(workers, 100), 1)
-    yield "Throughput with storage, 2 workers ÷ 1", medians[0] / medians[1], "≥ 1.7"
-    yield "Time at 10 × the realisations", growth, "≤ 11"
+    sys.modules["cupy"], fake_cupy.free_bytes = fake_cupy, 16e9
+    [case] = load_campaign(
+        configuration(folder, store_cubes=False, realisations=2000)
+    ).cases.values()
+    block = partial(reduce_block, folder, reduction_of(case), list(case.analyses))
+    block(range(1000, 1001), "gpu")
+    fake_cupy.usage.seconds = 0.0
+    host = seconds(lambda: block(range(1000, 1100), "gpu")) - fake_cupy.usage.seconds
+    share = 100 * host / seconds(lambda: block(range(1000, 1100), "cpu"))
+    yield "A deep run's CPU time that stays on a GPU worker's host thread, %", share, "< 10"
 
 
-def campaign(file: Path, out: Path, *targets: str) -> tuple[float, float]:
-    """The wall time, and the largest memory of any process in GB."""
-    words = [sys.executable, "-m", "darkfringe", "run", str(file), "--out", str(out)]
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        [*words, "--cores", str(CORES), "--", *targets],
-        stderr=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
+def runs(folder: Path) -> Iterator[Line]:
+    """U is measured before and after each run."""
+    small = {
+        "base": merge(
+            OPTIMISTIC,
+            {
+                "instrument": {"channels": {"resolving_power": 16}},
+                "observation": {"frame_time": "30 min"},
+            },
+        ),
+        "analyses": {"whitened": {"fits": 0}},
+    }
+    many = {f"s{index}": {} for index in range(24)}
+    measures = {
+        "`quick.yaml`": (ROOT / "config" / "quick.yaml", [], 0.4),
+        "1,440 small realisations, up to `summary.csv`": (
+            configuration(folder, **small, realisations=1440),
+            ["summary.csv"],
+            0.4,
+        ),
+        "The same as 24 scenarios": (
+            configuration(folder, **small, realisations=60, scenarios=many),
+            ["summary.csv"],
+            0.8,
+        ),
+        "`make run`": (PAPER, [], 1.6),
+    }
+    draws, units = numpy_draws(150), []
+    campaign(measures["`quick.yaml`"][0], folder / "compiling", "summary.csv")
+    for index, (name, (file, targets, target)) in enumerate(measures.items()):
+        before = seconds(draws)
+        wall, peak = campaign(file, folder / f"out{index}", *targets)
+        units.append((before + seconds(draws)) / 300 * _PAPER_OBSERVATIONS)
+        yield f"{name}, U", wall / units[-1], f"≤ {target}"
+    yield "U, s", float(np.mean(units)), ""
+    yield "`make run`, s", wall, ""
+    yield "Its largest process, GB", peak, "< 1.5"
+    yield "The time that `check` expects for it ÷ the real one", _expected(PAPER) / wall, "0.5 to 2"
+
+
+def sweep(folder: Path) -> Iterator[Line]:
+    coarse = {
+        "instrument": {"channels": {"resolving_power": 4}},
+        "observation": {"frame_time": "1 h"},
+    }
+    vary = {"perturbations.piston.rms": {"start": "1 nm", "stop": "10 nm", "points": 500}}
+    file = configuration(
+        folder, base=merge(OPTIMISTIC, coarse), realisations=20, sweeps={"s": {"vary": vary}}
     )
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, *(one.memory_info().rss for one in [process, *process.children(True)]))
-        time.sleep(0.25)
-    if process.returncode:
-        sys.exit(f"{file} failed")
-    return time.perf_counter() - start, peak / 1e9
+    wall = campaign(file, folder / "out")[0]
+    yield "The same for a sweep of 500 small points", _expected(file) / wall, "0.5 to 2"
 
 
 def memory(folder: Path) -> Iterator[Line]:
-    peaks = []
-    for count in (500, 5000):
-        (folder / "one.yaml").write_text(
-            yaml.safe_dump({"base": OPTIMISTIC, "realisations": count})
+    files = [
+        configuration(folder, realisations=n, analyses={"w": {"fits": 0}}) for n in (300, 3000)
+    ]
+    peaks = [campaign(file, file.with_suffix(""), "summary.csv")[1] for file in files]
+    yield "Memory at 3,000 ÷ at 300 realisations", peaks[1] / peaks[0], "flat"
+
+
+def phringe(python: str | None, folder: Path) -> Iterator[Line]:
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, context.Pool(CORES) as pool:
+        rate = sum(pool.map(_realisations_per_second, [manager.Barrier(CORES)] * CORES, 1))
+    yield "Realisations per second, in memory, two cores", rate, ""
+    if python is not None:
+        script = Path(__file__).with_name("phringe_peer.py")
+        output = subprocess.check_output(
+            [python, script, str(CORES), "300"], stderr=subprocess.DEVNULL
         )
-        peaks.append(campaign(folder / "one.yaml", folder / str(count), "summary.csv")[1])
-    yield "Largest process at 5,000 realisations, GB", peaks[1], "< 1.5"
-    yield "Memory at 5,000 ÷ at 500 realisations", peaks[1] / peaks[0], "flat"
+        peer = json.loads(output.splitlines()[-1])["seconds"]
+        yield "One PHRINGE realisation, s", peer, ""
+        yield "Realisations per second ÷ PHRINGE's", rate * peer, "≥ 100,000"
+
+
+def _expected(file: Path) -> float:
+    return Plan(load_campaign(file)).seconds(CORES)
 
 
 def _realisations_per_second(barrier: Any) -> float:
     paper = simulator()
     paper.realise(1)
     barrier.wait()
-    return 1000 / seconds(lambda: [paper.realise(50, seed) for seed in range(20)])
-
-
-def whole(folder: Path, phringe: str | None) -> Iterator[Line]:
-    context = multiprocessing.get_context("spawn")
-    with context.Manager() as manager, context.Pool(CORES) as pool:
-        rate = sum(pool.map(_realisations_per_second, [manager.Barrier(CORES)] * CORES, 1))
-    yield "Realisations per second, in memory, two cores", rate, ""
-    wall, peak = campaign(PAPER, folder / "paper")
-    yield "All of `make run`, s", wall, ""
-    yield "Its largest process, GB", peak, "< 1.5"
-    if phringe is not None:
-        script = Path(__file__).with_name("phringe_peer.py")
-        output = subprocess.check_output(
-            [phringe, script, str(CORES), "300"], stderr=subprocess.DEVNULL
-        )
-        peer = json.loads(output.splitlines()[-1])["seconds"]
-        yield "One PHRINGE realisation, s", peer, ""
-        yield "Realisations per second ÷ PHRINGE's", rate * peer, "≥ 100,000"
-        yield "All of `make run` ÷ one PHRINGE realisation", wall / peer, "≤ 0.5"
+    return 1000 / seconds(lambda: [len(paper.realise(50, seed)) for seed in range(20)])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--phringe", metavar="PYTHON", help="a Python that has PHRINGE 1.8.2")
-    parser.add_argument("groups", nargs="*", help="by default all: kernel fit storage memory whole")
+    parser.add_argument("groups", nargs="*", help="of this file's functions; by default all")
     arguments = parser.parse_args()
     threadpool_limits(1)
     groups: dict[str, Callable[[Path], Iterator[Line]]] = {
-        "kernel": lambda _: one_core(),
-        "fit": lambda _: extraction(),
-        "storage": with_storage,
-        "memory": memory,
-        "whole": lambda folder: whole(folder, arguments.phringe),
+        group.__name__: group for group in (kernel, fit, runs, sweep, memory, busy_share, gpu)
     }
+    groups["phringe"] = partial(phringe, arguments.phringe)
     print("| Measure | Measured | Target |\n|---|---|---|")
     for group in arguments.groups or groups:
         with tempfile.TemporaryDirectory() as folder:

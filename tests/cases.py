@@ -1,7 +1,7 @@
 """Scenarios that the tests share."""
 
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +100,7 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
     ideal = source.engine().photon_covariance(source.engine().sources)
     records = {name: [truth(pipeline.target, ideal)] for name, pipeline in pipelines.items()}
     for index, data in enumerate(zip(*(rows(v, count) for v in VARIABLES), strict=True)):
-        rng = partial(np.random.default_rng, index)
+        rng = cache(partial(np.random.default_rng(index).standard_normal, data[1].shape))
         for name, pipeline in pipelines.items():
             records[name].append(pipeline.reduce(index, quotas[name], *data, rng))
     return {n: Performance(case, n, Records.join(r)) for n, r in records.items()}

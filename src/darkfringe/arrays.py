@@ -14,6 +14,21 @@ MAS_PER_RADIAN = math.degrees(1) * 3.6e6
 FLUX_UNIT = "ph / (s m2 um)"
 
 
+def to_host(values: Array) -> Array:
+    """A NumPy array from one that may be on a GPU.
+
+    Code that serves both calls NumPy's functions, which hand a CuPy array on to CuPy's, and brings
+    its tables along with `np.asarray(table, like=values)`.
+    """
+    return values if isinstance(values, np.ndarray | np.generic) else values.get()
+
+
+def inner(first: Array, second: Array) -> Array:
+    """The sum of products over the last two axes."""
+    product: Array = np.einsum("...ij,...ij->...", first, second)
+    return product
+
+
 def counter(name: str, length: int) -> Coordinate:
     """A coordinate that counts from 0."""
     return name, np.arange(length), {"units": "1"}

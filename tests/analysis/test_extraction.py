@@ -36,7 +36,7 @@ def test_least_squares_match_the_explicit_design_matrix(per_frame):
     rng = np.random.default_rng(0)
     templates, data = rng.normal(size=(2, 2, 3, 20)), rng.normal(size=(6, 20))
     covariances = np.array([np.cov(rng.normal(size=(6, 30))) for _ in range(20)])
-    whitener = Whitener.of(covariances if per_frame else covariances[0])
+    whitener = Whitener.of(covariances if per_frame else covariances[0], per_frame=per_frame)
     columns = [
         (templates[n] * np.eye(3)[c][:, None]).reshape(6, 20) for n in range(2) for c in range(3)
     ]

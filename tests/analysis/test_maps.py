@@ -56,7 +56,7 @@ def test_the_map_equals_the_direct_sum(case, method, temperature):
 def test_the_search_finds_the_same_peak_by_rings_and_by_direct_sums():
     template, whitener, data = observe({})
     search = maps.PeakSearch(template, np.ones(12), 120 * MAS)
-    per_frame = Whitener.of(np.broadcast_to(whitener.covariance, (240, 12, 12)))
+    per_frame = Whitener.of(np.broadcast_to(whitener.covariance, (240, 12, 12)), per_frame=True)
     for one in (whitener, per_frame):
         assert np.abs(search.peak(one, data)[1] / MAS - 70.71).max() < 4
 

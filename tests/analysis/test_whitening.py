@@ -41,7 +41,7 @@ def test_each_frame_can_have_its_own_covariance():
     expected = [
         np.linalg.solve(matrix, frame) for matrix, frame in zip(covariances, data.T, strict=True)
     ]
-    np.testing.assert_allclose(Whitener.of(covariances).weigh(data).T, expected)
+    np.testing.assert_allclose(Whitener.of(covariances, per_frame=True).weigh(data).T, expected)
 
 
 def test_a_singular_covariance_names_its_cause():

@@ -153,7 +153,7 @@ def test_the_key_reference_is_current():
 
 def test_the_conda_environment_is_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    gpu = [name.replace("-cuda12x", "") for name in project["optional-dependencies"]["gpu"]]
+    gpu = [name.replace("-cuda12x[ctk]", "") for name in project["optional-dependencies"]["gpu"]]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert conda == [f"python{project['requires-python']}", "pip", *project["dependencies"], *gpu]
 

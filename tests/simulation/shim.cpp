@@ -27,5 +27,5 @@ static int run(void (*kernel)(Parameters...), unsigned blocks, unsigned threads,
 }
 
 extern "C" int launch(unsigned blocks, unsigned threads, void** arguments, unsigned count) {
-    return run(observe, blocks, threads, arguments, count);
+    return run(KERNEL, blocks, threads, arguments, count);
 }

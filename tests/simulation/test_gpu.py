@@ -5,15 +5,29 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from darkfringe import DarkfringeError, Simulator
+from darkfringe.cli import main
 from darkfringe.simulation import cpu, gpu
 from darkfringe.simulation.devices import count_gpus
 from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.streams import Stream
 
 import fake_cupy
-from cases import KITE, ORBIT, PENTAGON, PESSIMISTIC, SECOND_PLANET, SMALL, TINY, scenario
+from cases import (
+    KITE,
+    ORBIT,
+    PENTAGON,
+    PESSIMISTIC,
+    SECOND_PLANET,
+    SMALL,
+    TINY,
+    scenario,
+    write_campaign,
+)
+from in_process import perform
+from workflows import assert_undisturbed
 
 EVERYTHING = {
     "perturbations.max_frequency": "10 kHz",
@@ -36,6 +50,7 @@ def stand_in(monkeypatch):
     if shutil.which("g++") is None:
         pytest.skip("running the CUDA source on the host needs g++")
     monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
     return fake_cupy
 
 
@@ -52,9 +67,9 @@ def cupy(request):
 @pytest.mark.parametrize("case", ["x_array", "kite", "pentagon"])
 def test_the_kernel_compiles_for_a_real_architecture(case):
     core = pytest.importorskip("cuda.core", reason="NVRTC is installed on Linux only")
-    defines = gpu.kernel_options(Engine(scenario(TINY, *CASES[case]))._mixer)
+    *defines, unfused = gpu.kernel_options(Engine(scenario(TINY, *CASES[case]))._mixer)
     macros = [tuple(define[2:].split("=")) for define in defines]
-    options = core.ProgramOptions(arch="sm_80", define_macro=macros)
+    options = core.ProgramOptions(arch="sm_80", define_macro=macros, fma=unfused != "--fmad=false")
     binary = bytes(core.Program(gpu.kernel_source(), "c++", options).compile("cubin").code)
     assert binary.startswith(b"\x7fELF") and b"observe" in binary
 
@@ -64,11 +79,10 @@ def test_the_kernel_compiles_for_a_real_architecture(case):
 def test_expected_counts_equal_the_cpus(cupy, case, with_planets):
     engine = Engine(scenario(TINY, PESSIMISTIC, *CASES[case]))
     mixer, light = engine._mixer, engine._light(with_planets)
-    drives = [engine._drive(mixer, STREAM, index) for index in range(7)]
-    counts = cupy.asnumpy(gpu.GpuSampler(mixer, light).expected_counts(drives))
-    np.testing.assert_allclose(
-        counts, [cpu.expected_counts(mixer, light, d) for d in drives], rtol=1e-9
-    )
+    normals = engine._normals(STREAM, range(7))
+    on_device, on_host = (engine._drives(mixer, one) for one in (cupy.asarray(normals), normals))
+    counts = gpu.GpuSampler(mixer, light).expected_counts(on_device).get()
+    np.testing.assert_allclose(counts, cpu.expected_counts(mixer, light, on_host), rtol=1e-9)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -78,18 +92,68 @@ def test_counts_equal_the_cpus(cupy, case):
     np.testing.assert_array_equal(on_gpu, on_cpu)
 
 
-def test_batches_fit_the_device_and_come_down_once(stand_in, monkeypatch):
+def test_counts_equal_the_cpus_at_every_brightness(cupy):
+    """Means from 0.01 to 10¹², so that every branch of both samplers is taken."""
+    for diameter in np.geomspace(3e-4, 3e3, 15):
+        still = {"instrument.aperture_diameter": f"{diameter} m", "scene.local_zodi": None}
+        engine = Engine(scenario(SMALL, still, {"scene.exozodi": None}))
+        on_gpu, on_cpu = (next(engine.draw(STREAM, [0], True, one)) for one in ("gpu", "cpu"))
+        assert np.mean(on_gpu != on_cpu) < gpu.TIES
+
+
+def test_batches_fit_the_device(stand_in, monkeypatch):
     simulator = Simulator(scenario(SMALL, PESSIMISTIC), backend="auto")
     assert simulator.backend == "gpu"
     whole = simulator.realise(6)
-    for free, batches in ((10**9, 1), (600_000, 3)):
-        monkeypatch.setattr(stand_in, "free_bytes", free)
-        monkeypatch.setitem(stand_in.transfers, "down", 0)
-        np.testing.assert_array_equal(simulator.realise(6), whole)
-        assert stand_in.transfers["down"] == batches
+    monkeypatch.setattr(stand_in, "free_bytes", 1_600_000)
+    assert len(list(simulator._engine.batches(range(6), "gpu"))) == 3
+    np.testing.assert_array_equal(simulator.realise(6), whole)
     monkeypatch.setattr(stand_in, "free_bytes", 1000)
     with pytest.raises(DarkfringeError, match="MB on the GPU"):
         simulator.realise(1)
+
+
+def test_only_statistics_come_back_from_a_deep_run_and_they_are_the_cpus(stand_in, tmp_path):
+    analyses = {
+        "own": {"hartlap": True, "subtract_mean": True},
+        "plain": {"whitening": "diagonal"},
+        "pooled": {"covariance": "pooled", "estimator": "low_rank"},
+    }
+    sweep = {"s": {"vary": {"seed": [1]}, "realisations": 250}}
+    rows = {}
+    for backend in ("cpu", "gpu"):
+        stand_in.usage.values_down = 0
+        top = {"backend": backend, "analyses": analyses, "sweeps": sweep}
+        perform(write_campaign(tmp_path, SMALL, PESSIMISTIC, **top), tmp_path / backend, ["sweeps"])
+        rows[backend] = xr.open_zarr(tmp_path / backend / "sweeps/s.zarr", chunks=None)
+    xr.testing.assert_allclose(rows["gpu"], rows["cpu"], rtol=1e-6)
+    # Beside the check of the first observation, less than one frame of each realisation.
+    assert 200 * 7 * 3 < stand_in.usage.values_down < 2 * 12 * 12 * 240 + 200 * 6 * 12
+
+
+def test_a_folder_moves_between_backends(stand_in, tmp_path):
+    for count, backend in enumerate(("gpu", "cpu", "gpu"), 1):
+        campaign = write_campaign(tmp_path, SMALL, PESSIMISTIC, realisations=count, backend=backend)
+        assert "simulated 1 realisations" in perform(campaign, tmp_path / "out", ["simulate"])
+    assert_undisturbed(campaign, tmp_path / "out")
+
+
+def test_auto_falls_back_where_there_is_a_driver_but_no_toolkit(stand_in, monkeypatch, tmp_path):
+    def no_compiler(*_):
+        raise RuntimeError("CuPy failed to load libnvrtc.so.12")
+
+    monkeypatch.setattr(stand_in, "RawKernel", no_compiler)
+    assert Simulator(scenario(TINY), backend="auto").backend == "cpu"
+    output = perform(write_campaign(tmp_path, TINY, realisations=1), tmp_path / "out", ["simulate"])
+    assert "backend: cpu" in output and "libnvrtc" in output and "simulated 1" in output
+
+
+def test_the_command_tests_and_times_a_device(cupy, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("darkfringe.cli.gpu._SECONDS", 0)
+    monkeypatch.setattr(fake_cupy, "free_bytes", 10**7)
+    assert main(["gpu", str(write_campaign(tmp_path, SMALL, PESSIMISTIC))]) == 0
+    said = capsys.readouterr().out
+    assert "counts: 0 of 23,040 differ" in said and "the GPU is worth" in said
 
 
 def test_a_device_that_computes_wrongly_is_caught(stand_in, monkeypatch):
@@ -100,7 +164,7 @@ def test_a_device_that_computes_wrongly_is_caught(stand_in, monkeypatch):
 
 
 def test_the_stand_in_refuses_to_mix_host_and_device():
-    device, host = fake_cupy.zeros(3), np.ones(3)
+    device, host = fake_cupy.asarray(np.zeros(3)), np.ones(3)
     for mixing in (
         lambda: host * device,
         lambda: np.asarray(device),

@@ -39,7 +39,10 @@ def test_the_vectorised_passes_agree_with_the_plain_sampler():
     means = 10 ** np.random.default_rng(0).uniform(0, 8, 30_000)
     with np.errstate(over="ignore"):
         words = [cpu._first_word(np.uint64(7), np.uint64(cell)) for cell in range(len(means))]
-    plain = [cpu._draw_one(mean, np.uint64(word)) for mean, word in zip(means, words, strict=True)]
+    plain = [
+        cpu._draw_one(mean, np.uint64(word), (int(word) >> 11) / 2**53)
+        for mean, word in zip(means, words, strict=True)
+    ]
     np.testing.assert_array_equal(draw(means, 7), plain)
 
 

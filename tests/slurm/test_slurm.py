@@ -1,11 +1,15 @@
 """Both ways of running on SLURM, against the real one that with_slurm.sh starts."""
 
+import os
+import re
 import shutil
+from functools import partial
 
 import pytest
 import yaml
 
 from cases import OPTIMISTIC, ROOT, SMALL, write_campaign
+from in_process import compute, workers_of
 from workflows import assert_undisturbed, finish, run, wait_until
 
 pytestmark = pytest.mark.slurm
@@ -40,9 +44,33 @@ def test_workers_started_by_dask_jobqueue(tmp_path):
     assert_as_at_home(tmp_path)
 
 
-def test_a_job_that_slurm_refuses(tmp_path):
+def test_jobs_of_several_cores_are_replaced_when_they_end(tmp_path):
+    """SLURM ends a cancelled job as it ends one at its time limit, and sooner."""
+    slurm = {"jobs": 1, "cores": 2, "memory": "2 GB", "host": "127.0.0.1", "queue_timeout": "90 s"}
+    campaign = write_campaign(tmp_path, SMALL, cluster={"slurm": slurm})
+    where = partial(os.getenv, "SLURM_JOB_ID")
+    with workers_of(campaign, tmp_path / "a user's folder") as workers:
+        [first] = compute(workers, where)
+        assert all(
+            address.startswith("tls://") for address in workers._connection.client.nthreads()
+        )
+        finish(["scancel", first])
+        wait_until(lambda: not workers._connection.client.nthreads())
+        assert compute(workers, where) != [first]
+    assert not list(tmp_path.glob("*/.darkfringe/tls-*"))
+    assert (tmp_path / f"a user's folder/logs/slurm-workers/{first}.log").exists()
+
+
+def test_jobs_that_cannot_start_a_worker_end_the_run(tmp_path):
+    slurm = {"host": "127.0.0.1", "prologue": ["exit 1"]}
+    campaign = write_campaign(tmp_path, SMALL, cluster={"slurm": slurm})
+    assert "end before a worker joins" in run(campaign, tmp_path / "out", succeeds=False)
+
+
+@pytest.mark.parametrize("impossible", [{"partition": "absent"}, {"memory": "900 GB"}])
+def test_a_job_that_slurm_refuses(tmp_path, impossible):
     campaign = write_campaign(
-        tmp_path, SMALL, cluster={"slurm": {"partition": "absent", "host": "127.0.0.1"}}
+        tmp_path, SMALL, cluster={"slurm": {"host": "127.0.0.1"} | impossible}
     )
     assert "SLURM refuses such a job" in run(campaign, tmp_path / "out", succeeds=False)
 
@@ -59,8 +87,19 @@ def test_the_shipped_snakemake_profile(tmp_path):
     settings = yaml.safe_load((profile / "config.yaml").read_text()) | site
     (profile / "config.yaml").write_text(yaml.safe_dump(settings))
     campaign = write_campaign(tmp_path, SMALL, OPTIMISTIC, **SETTINGS)
-    run(campaign, tmp_path / "out", "--profile", str(profile), "--cores", "2", targets=())
+    run(
+        campaign,
+        tmp_path / "out",
+        "--profile",
+        str(profile),
+        "--cores",
+        "1",
+        targets=["--slurm-keep-successful-logs"],
+    )
     [job] = [job for job in jobs() if "Comment=rule_simulate" in job]
-    assert "NumCPUs=2" in job and "TimeLimit=00:1" in job and "MinMemoryNode=1" in job
+    assert "NumCPUs=1" in job and "TimeLimit=00:1" in job and "MinMemoryNode=1" in job
     assert (tmp_path / "out/report.html").exists()
+    # The node has more cores than the job asked for.
+    said = "".join(path.read_text() for path in tmp_path.glob("out/.snakemake/slurm_logs/**/*.log"))
+    assert set(re.findall(r"cluster: (\d+) local worker", said)) == {"1"}
     assert_as_at_home(tmp_path)

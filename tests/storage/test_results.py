@@ -13,7 +13,7 @@ import darkfringe as df
 from darkfringe.analysis.records import Records
 from darkfringe.config.campaign import load_campaign
 from darkfringe.config.record import as_written, dump
-from darkfringe.storage import blocks
+from darkfringe.storage import blocks, stores
 
 from cases import KITE, OPTIMISTIC, ORBIT, ROOT, SECOND_PLANET, TINY, scenario, write_campaign
 from in_process import perform
@@ -91,3 +91,22 @@ def test_blocks_of_any_size_give_the_same_records(tmp_path_factory, spans, count
     found = blocks.gather(folder, count)
     np.testing.assert_array_equal(found.np_h0, np.arange(count))
     np.testing.assert_array_equal(found.flux, np.eye(5)[:count])
+
+
+def test_a_store_reads_the_same_through_xarray_and_through_us(tmp_path):
+    variables = {
+        "numbers": (("a", "b"), np.array([[1.5, np.nan, -np.inf], [0, 0, 0]]).T, {"units": "m"}),
+        "whole": ("a", np.arange(3)),
+        "flags": ("b", np.array([True, False])),
+        "single": ((), np.float32(2)),
+        "none": ("c", np.empty(0)),
+    }
+    coordinates = {"b": np.array(["µ", "=x"], dtype=object), "beside": ("a", [3.0, 2, 1])}
+    dataset = xr.Dataset(variables, coordinates, {"format_version": 2, "planets": ["b"]})
+    stores.write_store(dataset, tmp_path / "ours.zarr")
+    xr.testing.assert_identical(xr.open_zarr(tmp_path / "ours.zarr", chunks=None), dataset)
+    xr.testing.assert_identical(stores.open_store(tmp_path / "ours.zarr"), dataset)
+    chunked = {"beside": {"chunks": (2,)}}
+    with warnings.catch_warnings(action="ignore"):
+        dataset.to_zarr(tmp_path / "theirs.zarr", encoding=chunked, write_empty_chunks=True)
+    xr.testing.assert_identical(stores.open_store(tmp_path / "theirs.zarr"), dataset)

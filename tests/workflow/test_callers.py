@@ -1,5 +1,7 @@
 """The workflow from a script, from a notebook and from another workflow."""
 
+import os
+import shutil
 import sys
 
 import pytest
@@ -63,3 +65,27 @@ def test_a_failure_reaches_python_with_its_cause(tmp_path):
     blinding = mapping(TINY, {"instrument.aperture_diameter": "1000 km"})
     with pytest.raises(df.DarkfringeError, match=r"simulate default: an output may count"):
         df.run(CONFIGURATION | {"base": blinding}, tmp_path, cores=1)
+
+
+def test_it_works_where_numba_can_cache_nothing(tmp_path):
+    """Files in the place of the cache folders keep root out, too."""
+    package = shutil.copytree(
+        ROOT / "src/darkfringe",
+        tmp_path / "darkfringe",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    for path in (
+        tmp_path / "file",
+        *(package / name / "__pycache__" for name in ("simulation", "instrument")),
+    ):
+        path.touch()
+    nowhere = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/below")
+    )
+    program = (
+        "import numpy as np, darkfringe.instrument.fringes; from darkfringe.simulation import cpu;"
+        "cos = np.zeros(1); cpu._phasors(cos.copy(), 1.0, cos, cos.copy());"
+        "print(cpu.__file__, cos)"
+    )
+    output = finish([sys.executable, "-c", program], cwd=tmp_path, env=os.environ | nowhere)
+    assert str(package) in output and "[1.]" in output

@@ -14,7 +14,7 @@ from darkfringe.analysis.noise.estimation import Noise, NoiseEstimator
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.analysis.records import Records, row
 from darkfringe.analysis.target import Target
-from darkfringe.arrays import Array
+from darkfringe.arrays import Array, inner, to_host
 from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.errors import SingularCovarianceError
 
@@ -46,47 +46,48 @@ class Pipeline:
         calibration: Array | None,
         h0: Array,
         h1: Array,
-        bootstrap_rng: Callable[[], np.random.Generator],
+        white_noise: Callable[[], Array],
     ) -> Records:
-        """Everything that the quota allows realisation `index`."""
+        """Everything that the quota allows realisation `index`. The noise is for the bootstrap."""
         h0, h1 = map(self.target.template.centre, (h0, h1))
         null, tested = self.noise.for_tests(calibration, h0, h1)
-        own_photons = h1.shape[1] * np.vdot(tested.whitener.precision, self.target.planet_noise)
-        found = [
-            self.tests("h0", null, h0),
-            self.tests("h1", tested, h1),
-            Records(planet_noise=row(own_photons)),
-        ]
+        found = [self._both_tests(null, h0, tested, h1)]
         if index < quota.bootstrap:
-            found += self._bootstrap(null, bootstrap_rng())
+            found += self._bootstrap(null, white_noise())
         if index < quota.searches:
             found.append(self._blind_search(null, h0, tested, h1))
         if self.target.planets and index < max(quota.spectra, quota.fits):
             cleaned = self.noise.for_extraction(tested, h1)
-            found.append(self.spectrum(cleaned, h1, with_covariance=index < quota.examples))
-            estimated = row(null.estimator.fit(h0)[1]), row(tested.estimator.fit(h1)[1])
-            found.append(Records(np_estimated_h0=estimated[0], np_estimated_h1=estimated[1]))
+            spectrum = self.spectrum(cleaned, h1, with_covariance=index < quota.examples)
+            if cleaned is not tested:
+                spectrum = spectrum._replace(np_estimated_h1=row(tested.estimator.fit(h1)[1]))
+            found.append(spectrum._replace(np_estimated_h0=row(null.estimator.fit(h0)[1])))
             if index < quota.fits:
                 found.append(self.fits(cleaned, h1))
         if index == 0 and quota.examples:
             found.append(self.illustration(tested, h1))
         return Records.join(found)
 
+    def reduce_batch(self, calibrations: Array | None, h0: Array, h1: Array) -> Records:
+        """The tests alone, for (realisation, row, frame) on any device, if `settings.batches`."""
+        h0, h1 = map(self.target.template.centre, (h0, h1))
+        null, tested = self.noise.for_tests(calibrations, h0, h1)
+        return self._both_tests(null, h0, tested, h1)
+
     def tests(self, label: str, noise: Noise, data: Array) -> Records:
         """yᵀx, yᵀy and xᵀx, as the statistics of the data called `label`."""
-        white = noise.whitener.whiten(data)
-        # Data whitened by their own covariance have a fixed energy.
-        energy = np.nan if self.settings.covariance == "self" else np.vdot(white, white)
-        values = {"np": np.vdot(white, noise.model), "ed": energy, "energy": noise.energy}
-        return Records(**{f"{test}_{label}": row(value) for test, value in values.items()})
+        return self._of_white(label, noise, noise.whitener.whiten(data))
 
     def spectrum(self, noise: Noise, data: Array, with_covariance: bool = True) -> Records:
         """The fluxes at the known positions."""
-        covariance = noise.estimator.covariance
+        covariance, (flux, explained) = noise.estimator.covariance, noise.estimator.fit(data)
         sigma = np.sqrt(np.diag(covariance))
-        flux = np.where(np.isnan(sigma), np.nan, noise.estimator.fit(data)[0])
-        kept = row(covariance) if with_covariance else np.empty(0)
-        return Records(flux=row(flux), sigma=row(sigma), covariance=kept)
+        return Records(
+            flux=row(np.where(np.isnan(sigma), np.nan, flux)),
+            sigma=row(sigma),
+            covariance=row(covariance) if with_covariance else np.empty(0),
+            np_estimated_h1=row(explained),
+        )
 
     def fits(self, noise: Noise, data: Array) -> Records:
         """Free positions with their spectra, and blackbodies at the known positions."""
@@ -107,13 +108,23 @@ class Pipeline:
             white_data=row(noise.whitener.whiten(data)),
         )
 
-    def _bootstrap(self, noise: Noise, rng: np.random.Generator) -> list[Records]:
+    def _both_tests(self, null: Noise, h0: Array, tested: Noise, h1: Array) -> Records:
+        own = inner(tested.whitener.precision, np.asarray(self.target.planet_noise, like=h1))
+        photons = Records(planet_noise=_for_each(h1.shape[-1] * own, h1))
+        return Records.join([self.tests("h0", null, h0), self.tests("h1", tested, h1), photons])
+
+    def _of_white(self, label: str, noise: Noise, white: Array) -> Records:
+        # Data whitened by their own covariance have a fixed energy.
+        energy = np.array(np.nan) if self.settings.covariance == "self" else inner(white, white)
+        values = {"np": inner(white, noise.model), "ed": energy, "energy": noise.energy}
+        return Records(**{f"{test}_{label}": _for_each(one, white) for test, one in values.items()})
+
+    def _bootstrap(self, noise: Noise, white_noise: Array) -> list[Records]:
         """The paper's check: Gaussian frames drawn from the covariance that whitens them."""
-        drawn = noise.whitener.colour(rng.standard_normal(noise.model.shape))
-        drawn = self.target.template.centre(drawn)
+        white = noise.whitener.colour_and_whiten(self.target.template.centre(white_noise))
         return [
-            self.tests("bootstrap_h0", noise, drawn),
-            self.tests("bootstrap_h1", noise, drawn + self.target.signal),
+            self._of_white("bootstrap_h0", noise, white),
+            self._of_white("bootstrap_h1", noise, white + noise.model),
         ]
 
     @property
@@ -137,6 +148,11 @@ class Pipeline:
             peak_position=row(position),
             peak_is_planet=row(np.any(self.target.misses(position) < self.target.tolerance)),
         )
+
+
+def _for_each(values: Array, data: Array) -> Array:
+    """On the host, with a row for each realisation in the data."""
+    return np.broadcast_to(to_host(values), data.shape[:-2] or (1,))
 
 
 def truth(target: Target, photon_covariance: Array) -> Records:

@@ -42,11 +42,11 @@ class Rings:
         data_harmonics = (weighed @ self._turns.view(np.float32)).view(np.complex64)
         last = self._last
         known = last[1] if last and last[0] is whitener else None
-        matrix, signal, power = whitener.matrix.astype(np.float32), [], []
+        signal, power = [], []
         for patterns, harmonics in self._kept if self._keep else self._chunks():
             signal.append(np.einsum("irm,im->rm", harmonics, data_harmonics))
             if known is None:
-                white = (matrix @ patterns.reshape(len(matrix), -1)).reshape(patterns.shape)
+                white = whitener.whiten(patterns.reshape(len(patterns), -1)).reshape(patterns.shape)
                 power.append(self._over_frames(np.einsum("irs,irs->rs", white, white)))
                 if self._template.centred:
                     power[-1] -= np.sum(self._over_frames(white) ** 2, axis=0) / data.shape[1]

@@ -74,7 +74,7 @@ def analyse_file(
     observation = Observation.from_nifits(file, plus_sign)
     template, data = observation.template, observation.data
     try:
-        whitener = Whitener.of(observation.covariance)
+        whitener = Whitener.of(observation.covariance, per_frame=observation.covariance.ndim == 3)
     except DarkfringeError as error:
         raise DarkfringeError(f"{path}: NI_KCOV: {str(error).split('. ')[0]}") from None
     if not np.abs(template.weights).max() > 0 or not math.isfinite(template.finest_fringe):

@@ -9,9 +9,10 @@ from darkfringe.analysis.datasets.maps import maps_dataset
 from darkfringe.analysis.datasets.spectra import spectra_dataset
 from darkfringe.analysis.datasets.statistics import statistics_dataset
 from darkfringe.analysis.performance import Performance
-from darkfringe.campaign import budget
+from darkfringe.campaign import costs
 from darkfringe.campaign.job import Job
-from darkfringe.campaign.reduction import Reduction, reduce
+from darkfringe.campaign.reduction.description import Reduction
+from darkfringe.campaign.reduction.scheduling import reduce
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.case import Case
 from darkfringe.formats.retrieval import WRITERS, ExtractedSpectrum
@@ -25,7 +26,7 @@ def analyse(job: Job, scenario: str) -> None:
     calls = (
         partial(_write, job.folder, reduction, name, job.backend) for name in reduction.folders
     )
-    job.compute([Task(call, budget.STORES_SECONDS) for call in calls])
+    job.compute([Task(call, costs.seconds(costs.STORES)) for call in calls])
 
 
 def reduction_of(case: Case) -> Reduction:

@@ -1,20 +1,15 @@
-"""What a campaign will take in memory, disk and time, from its configuration alone."""
+"""What a campaign will take in memory and disk, from its configuration alone."""
 
 import math
 import shutil
-import time
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
-import numpy as np
 import psutil
 
-from darkfringe.analysis.pipeline import Quota
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.config.parsing.merging import STUDIES
-from darkfringe.config.physical.setup import calibration_of
 from darkfringe.errors import DarkfringeError
 from darkfringe.simulation.streams import VARIABLES
 from darkfringe.storage import files, layout
@@ -24,23 +19,12 @@ PROCESS_BYTES = 400e6  # Python with its libraries
 DEEP_SPECTRA = 1000  # a run without cubes keeps this many spectra
 _BYTES_PER_COUNT = 2.0  # compressed
 _FILE_BYTES = 4096
-# Costs in NumPy Poisson draws per cell of a cube, measured on the paper's case.
-_SIMULATION_COST, _ANALYSIS_COST, _FIT_COST, _SEARCH_COST = 1.4, 1.5, 25.0, 3.0
-STORES_SECONDS, MODEL_SECONDS, FIGURE_SECONDS, POINT_SECONDS = 1.0, 1.0, 0.8, 0.05
-START_SECONDS, JOB_SECONDS = 6.0, 0.05
 _USABLE_MEMORY = 0.8  # of a Dask worker's limit; above it, the worker pauses
-
-
-def cube_shape(case: Case) -> tuple[int, int, int]:
-    """(kernel, channel, frame), of the longer of target and calibration."""
-    scenario = case.scenario
-    frames = max(scenario.observation.frames, calibration_of(scenario).observation.frames)
-    return len(scenario.instrument.matrices()[1]), len(scenario.instrument.bands()), frames
 
 
 def worker_bytes(case: Case) -> float:
     """A generous estimate of one worker's peak."""
-    kernels, channels, frames = cube_shape(case)
+    kernels, channels, frames = case.cube_shape
     outputs, inputs = case.scenario.instrument.matrices()[0].shape
     planets, analyses = len(case.scenario.scene.active_planets), len(case.analyses)
     planes = 4 * inputs**2 + 2 * outputs + kernels * (12 + 16 * planets + 3 * analyses)
@@ -51,7 +35,7 @@ def worker_bytes(case: Case) -> float:
 
 def disk_bytes(case: Case, as_point: bool = False) -> float:
     """The stores of a scenario, or what is kept of a study's point."""
-    kernels, channels, frames = cube_shape(case)
+    kernels, channels, frames = case.cube_shape
     chunk = max(_BYTES_PER_COUNT * kernels * channels * frames, _FILE_BYTES)
     cubes = case.store_cubes * case.realisations * len(VARIABLES) * chunk
     if as_point:
@@ -83,30 +67,6 @@ def repeats(campaign: Campaign, section: str, name: str) -> float:
     if section == "tolerances":
         return campaign.settings.tolerances[name].steps
     return 4 if section == "sensitivity" else 1
-
-
-@cache
-def _draw_seconds() -> float:
-    """This machine's pace, from a few milliseconds of Poisson draws."""
-    means, rng, best = np.full(50_000, 1e4), np.random.default_rng(0), math.inf
-    for _ in range(3):
-        start = time.perf_counter()
-        rng.poisson(means)
-        best = min(best, (time.perf_counter() - start) / means.size)
-    return best
-
-
-def observation_seconds(case: Case, simulated: bool) -> float:
-    """On one core, to simulate one observation or to read it."""
-    return (_SIMULATION_COST if simulated else 0.1) * math.prod(cube_shape(case)) * _draw_seconds()
-
-
-def analysis_seconds(case: Case, quota: Quota, index: int) -> float:
-    """On one core, for one analysis of realisation `index`."""
-    has_planets = bool(case.scenario.scene.active_planets)
-    cost = _ANALYSIS_COST + _SEARCH_COST * (index < quota.searches)
-    cost += _FIT_COST * has_planets * (index < quota.fits)
-    return cost * math.prod(cube_shape(case)) * _draw_seconds()
 
 
 def refuse_if_too_large(campaign: Campaign, folder: Path, runs_here: bool) -> None:

@@ -33,10 +33,9 @@ class Job:
         """`cpu` or `gpu`."""
         return self._backend()
 
-    @property
-    def worker_count(self) -> int:
-        """How many tasks can run at once."""
-        return self._workers.count
+    def task_seconds(self, total: float) -> float:
+        """How long to make the tasks, for work that takes `total` on one core."""
+        return self._workers.task_seconds(total, self._meter)
 
     def compute(self, tasks: Sequence[Task[_T]]) -> list[_T]:
         """Run tasks on the workers; the results are in order."""

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from darkfringe.campaign import budget
+from darkfringe.campaign import costs
 from darkfringe.campaign.job import Job
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.case import Case
@@ -15,7 +15,7 @@ from darkfringe.storage import layout, stores
 def model(job: Job, scenario: str) -> None:
     """Write <scenario>/model.zarr."""
     call = partial(_write, job.folder, job.campaign.cases[scenario])
-    job.compute([Task(call, budget.MODEL_SECONDS)])
+    job.compute([Task(call, costs.seconds(costs.MODEL))])
 
 
 def _write(folder: Path, case: Case) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import darkfringe
-from darkfringe.campaign import analyse, budget, simulate, study
+from darkfringe.campaign import analyse, budget, costs, simulate, study
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.report.figure_plan import planned_figures
@@ -81,7 +81,10 @@ class Plan:
     def seconds(self, workers: int) -> float:
         """The wall time of a whole run."""
         work = sum(job.seconds for job in self.needed)
-        return budget.START_SECONDS + work / workers + budget.JOB_SECONDS * len(self.needed)
+        serial = costs.JOB * len(self.needed) + costs.PLANNING_A_POINT * len(
+            self.campaign.all_cases
+        )
+        return costs.seconds(costs.START + serial) + work / workers
 
     def _add(
         self,
@@ -110,12 +113,12 @@ class Plan:
             [keys.case_key(case)],
             cubes,
             analyse.outputs_of(case),
-            reduction.seconds() + budget.STORES_SECONDS * len(case.analyses),
+            reduction.seconds() + costs.seconds(costs.STORES) * len(case.analyses),
             Contents({}, reduction.needs),
         )
         model = [layout.stamp(layout.model(name))]
         self._add(
-            f"model/{name}", [keys.revision("model"), counts], [], model, budget.MODEL_SECONDS
+            f"model/{name}", [keys.revision("model"), counts], [], model, costs.seconds(costs.MODEL)
         )
 
     def _plan_study(self, section: str, name: str) -> None:
@@ -142,7 +145,7 @@ class Plan:
         stores = sorted({layout.stamp(store) for one in self.figures for store in one.stores})
         drawn = [path for one in self.figures for path in one.files]
         looks = [(one.name, one.stores, one.caption) for one in self.figures]
-        seconds = budget.FIGURE_SECONDS * len(self.figures)
+        seconds = costs.seconds(costs.FIGURE) * len(self.figures)
         self._add("figures", [keys.revision("figures"), looks], stores, drawn, seconds)
 
         shown = [keys.revision("report"), darkfringe.__version__, campaign.name, campaign.record()]

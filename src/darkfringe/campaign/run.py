@@ -83,6 +83,7 @@ class Run:
             configuration_folder=Path(snapshot.path).parent,
             hidden=folder / layout.HIDDEN,
             logs=folder / layout.LOGS / "slurm-workers",
+            log=echo,
         )
         self.workers = Workers(request, say)
 

@@ -1,13 +1,17 @@
 """Simulate a scenario into its cube store, keeping every intact chunk from before."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from darkfringe.arrays import Coordinate, channels_and_frames, counter
-from darkfringe.campaign import budget
+import numpy as np
+
+from darkfringe.arrays import Array, Coordinate, channels_and_frames, counter
+from darkfringe.campaign import costs
 from darkfringe.campaign.job import Job
-from darkfringe.cluster.tasks import Task, split, task_seconds
+from darkfringe.cluster.preload import available_cores
+from darkfringe.cluster.tasks import Task, split
 from darkfringe.config.case import Case
 from darkfringe.simulation.engine import as_counts
 from darkfringe.simulation.realisations import Realisations
@@ -33,20 +37,20 @@ def cube_contents(store: str, case: Case) -> Contents:
 
 def realisation_seconds(case: Case) -> float:
     """On one core, to simulate and store a realisation's observations."""
-    return len(VARIABLES) * budget.observation_seconds(case, simulated=True)
+    return len(VARIABLES) * (costs.simulation(case) + costs.storage(case))
 
 
 def fill(job: Job, cases: dict[str, Case]) -> None:
     """Bring each store up to date with its case."""
     total = sum(case.realisations * realisation_seconds(case) for case in cases.values())
-    drafts, tasks = {}, list[Task[int]]()
+    drafts, tasks, seconds = {}, list[Task[int]](), job.task_seconds(total)
     for store, case in cases.items():
         realisations = Realisations(keys.simulation_key(case), case)
         drafts[store] = draft = job.folder / layout.cube_draft(store, realisations.key)
         if (job.folder / store).exists():
             cubes.put_aside(job.folder / store, draft)
         cubes.prepare(draft, case.realisations)
-        tasks += _tasks(job, realisations, draft, task_seconds(total, job.worker_count))
+        tasks += _tasks(job, realisations, draft, seconds)
     job.skip(total - sum(task.seconds for task in tasks))
     computed = sum(job.compute(tasks))
     for store, draft in drafts.items():
@@ -94,9 +98,14 @@ def _write_batch(realisations: Realisations, draft: Path, batch: range, backend:
     touched: set[int] = set()
     for variable in VARIABLES:
         if missing := [index for index in batch if not cubes.is_intact(draft, variable, index)]:
-            dtype = realisations.engine(variable).count_type
+            store = partial(_store, draft, variable, realisations.engine(variable).count_type)
             drawn = realisations.draw(variable, missing, backend)
-            for index, counts in zip(missing, drawn, strict=True):
-                cubes.write_chunk(draft, variable, index, as_counts(counts, dtype))
+            # A GPU draws faster than one core can compress.
+            with ThreadPoolExecutor(available_cores()) as threads:
+                list((threads.map if backend == "gpu" else map)(store, missing, drawn))
             touched.update(missing)
     return len(touched)
+
+
+def _store(draft: Path, variable: str, dtype: np.dtype, index: int, counts: Array) -> None:
+    cubes.write_chunk(draft, variable, index, as_counts(counts, dtype))

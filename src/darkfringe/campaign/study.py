@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from darkfringe.analysis.performance import Performance
-from darkfringe.campaign import budget
+from darkfringe.campaign import budget, costs
 from darkfringe.campaign.job import Job
-from darkfringe.campaign.reduction import Reduction, reduce
+from darkfringe.campaign.reduction.description import Reduction
+from darkfringe.campaign.reduction.scheduling import reduce
 from darkfringe.campaign.simulate import cube_contents, fill, realisation_seconds
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.campaign import Campaign
@@ -53,9 +54,10 @@ def study_seconds(campaign: Campaign, section: str, name: str) -> float:
     """On one core."""
     total = 0.0
     for case in campaign.points[section, name]:
-        total += _reduction(section, name, case).seconds() + budget.POINT_SECONDS * len(
+        total += _reduction(section, name, case).seconds() + costs.seconds(costs.JUDGING) * len(
             case.analyses
         )
+        total += costs.preparation(case)
         total += case.store_cubes * case.realisations * realisation_seconds(case)
     return total * budget.repeats(campaign, section, name)
 
@@ -83,7 +85,10 @@ class _Points:
         reduce(self.job, reductions)
         calls = {one: partial(_judge, self.job.folder, one, judge) for one in reductions}
         return self.job.compute(
-            [Task(call, budget.POINT_SECONDS * len(one.folders)) for one, call in calls.items()]
+            [
+                Task(call, costs.seconds(costs.JUDGING) * len(one.folders))
+                for one, call in calls.items()
+            ]
         )
 
 

@@ -4,6 +4,8 @@ A command's module is imported only when it is called, so that help is quick.
 """
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,6 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     arguments = _parser().parse_args(words[:split])
+    # Else a fifth of the start-up, and a second at the end, go into looking for garbage.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     arguments.extra = words[split + 1 :]
     return exit_code(lambda: import_module(f"{__name__}.{arguments.command}").main(arguments))
 
@@ -73,6 +78,10 @@ def _parser() -> argparse.ArgumentParser:
     analyse.add_argument("--radius", help="of the search, such as '200 mas'")
     analyse.add_argument("--temperature", help="of the map's template, such as '300 K'; else flat")
     analyse.add_argument("--phase-sign", choices=("minus", "plus"), help="plus before standard 0.8")
+
+    gpu = command("gpu", "test this machine's GPU against its CPU, and time both")
+    gpu.add_argument("file", type=Path, nargs="?", help="a configuration; by default the starter")
+    gpu.add_argument("--scenario", help="needed if the file has several")
 
     command("keys", "print the reference of all configuration keys")
     return parser

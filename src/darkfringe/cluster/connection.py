@@ -44,6 +44,7 @@ class Request:
     configuration_folder: Path
     hidden: Path
     logs: Path
+    log: Callable[[str], None]
 
     @property
     def local_workers(self) -> int:
@@ -117,6 +118,7 @@ class Connection:
             if request.local_workers < request.cores:
                 each = size(request.worker_bytes)
                 self._say(f"memory holds only {request.local_workers} workers of {each}")
+            request.log(f"cluster: {request.local_workers} local worker(s)")
             cluster = local.local_cluster(request.local_workers, credentials)
         else:
             from darkfringe.cluster.slurm import SlurmJobs  # slow to import

@@ -54,6 +54,7 @@ def _tune() -> None:
     # reaches the libraries that are loaded, and unpacking a task has loaded them all.
     threadpool_limits(1)
     gc.freeze()  # the imported modules need no more visits from the collector
+    gc.set_threshold(50_000)  # matplotlib makes many objects, and few cycles die young
     if platform.libc_ver()[0] == "glibc":
         # Dask has glibc return freed memory at once. Mapping each array anew doubles our run time.
         trim_threshold, mmap_threshold = -1, -3

@@ -8,7 +8,6 @@ from multiprocessing import forkserver
 
 # Threaded linear algebra would fight the other workers. A user's files are not modules.
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
-_MODULES = ["darkfringe.campaign.snakefile", "distributed.nanny", "lmfit"]
 METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
 
@@ -27,7 +26,7 @@ def start_fork_server() -> None:
     environment, handler = os.environ.copy(), signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         os.environ.update(_ENVIRONMENT)
-        forkserver.set_forkserver_preload(_MODULES)
+        forkserver.set_forkserver_preload(["darkfringe.campaign.worker_imports"])
         forkserver.ensure_running()
     finally:
         signal.signal(signal.SIGINT, handler)

@@ -12,6 +12,7 @@ class Meter:
     label: str
     expected: float
     is_finished: Callable[[], bool] = lambda: False
+    announced: float = 0.0
     queued: float = 0.0
     done: float = 0.0
 

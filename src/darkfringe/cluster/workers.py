@@ -40,7 +40,7 @@ class Workers:
         self._stack, self._lock, self._stopped = ExitStack(), threading.RLock(), threading.Event()
         self._connection: Connection | DarkfringeError | None = None
         self._resources: dict[bool, str | None] = {False: None, True: None}
-        self._arrivals = itertools.count()
+        self._meters: dict[str, Meter] = {}
 
     @property
     def count(self) -> int:
@@ -51,6 +51,13 @@ class Workers:
             return self._request.local_workers
         with _scheduler_errors():
             return max(sum(one["nthreads"] for one in self._connect().workers()), 1)
+
+    def task_seconds(self, total: float, meter: Meter) -> float:
+        """How long a job should make tasks that take `total`. Behind a backlog, long ones do."""
+        self._meters[meter.label], meter.announced = meter, total
+        workers = self.count  # waits for the cluster, while other jobs announce theirs
+        backlog = sum(one.announced + one.queued - one.done for one in list(self._meters.values()))
+        return task_seconds(backlog, workers)
 
     def use_cores(self, cores: int) -> None:
         """In place of the request's, for a local cluster that has not started yet."""
@@ -73,15 +80,15 @@ class Workers:
     def run(self, tasks: Sequence[Task[_T]], meter: Meter) -> list[_T]:
         """The results, in order. Only a few tasks are out at a time, so memory stays flat.
 
-        Earlier calls go first, so that a worker stays with a scenario that it has prepared.
+        Earlier jobs go first, so that a worker stays with a scenario that it has prepared.
         """
         self.check()
         if not tasks:
             return []
         total = sum(task.seconds for task in tasks)
-        meter.queued += total
         with _scheduler_errors():
-            groups = list(bundles(tasks, task_seconds(total, self.count)))
+            groups = list(bundles(tasks, self.task_seconds(total, meter)))
+            meter.announced, meter.queued = 0, meter.queued + total
             results: list[list[_T]] = [[] for _ in groups]
             for index, found in self._as_finished(groups, meter.label):
                 results[index] = found
@@ -118,7 +125,7 @@ class Workers:
     def _as_finished(
         self, groups: list[list[Task[_T]]], label: str
     ) -> Iterator[tuple[int, list[_T]]]:
-        connection, priority = self._connect(), -next(self._arrivals)
+        connection, priority = self._connect(), -list(self._meters).index(label)
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         waiting, out = enumerate(groups), dict[Future, int]()
         heard = time.monotonic()

@@ -103,6 +103,14 @@ class AnalysisSettings(Model):
             raise KeyProblem("hartlap", "corrects a calibration's sample covariance only")
         return self
 
+    @property
+    def batches(self) -> bool:
+        """Whether its tests can be made on many realisations at once, and so on a GPU."""
+        return self.covariance == "pooled" or (self.covariance, self.estimator) == (
+            "calibration",
+            "sample",
+        )
+
     def centres(self, scenario: Setup) -> bool:
         """Whether means over time are removed."""
         if self.subtract_mean is not None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from darkfringe.config.analysis import MIN_EXCEEDANCES, AnalysisSettings
 from darkfringe.config.parsing.model import KeyProblem
@@ -20,6 +21,13 @@ class Case:
     store_cubes: bool
     analyses: dict[str, AnalysisSettings]
     false_alarm_probability: float
+
+    @cached_property
+    def cube_shape(self) -> tuple[int, int, int]:
+        """(kernel, channel, frame), of the longer of target and calibration."""
+        scenario, instrument = self.scenario, self.scenario.instrument
+        frames = max(scenario.observation.frames, calibration_of(scenario).observation.frames)
+        return len(instrument.matrices()[1]), len(instrument.bands()), frames
 
 
 def check_map(scenario: Scenario, analysis: AnalysisSettings) -> None:

@@ -21,6 +21,7 @@ DIVERGING, SEQUENTIAL = "RdBu_r", "cividis"
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # finding room for a title costs as much as drawing the axes
     "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.linewidth": 1.3,

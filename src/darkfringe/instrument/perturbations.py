@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
 from darkfringe.arrays import Array
 from darkfringe.config.physical.perturbations import KINDS, Perturbation
@@ -40,6 +41,11 @@ class Series:
     polarization: Array
     products: Products | None = None
 
+    def as_batch(self) -> "Series":
+        """With a leading axis of one realisation."""
+        products = self.products and Products(*(one[None] for one in vars(self.products).values()))
+        return Series(self.amplitude[None], self.piston[None], self.polarization[None], products)
+
 
 class PerturbationModel:
     """The statistics of a scenario's perturbations.
@@ -59,7 +65,7 @@ class PerturbationModel:
         self._averaged = settings.max_frequency is not None
         per_rotation = math.floor(timing.period / timing.frame_time + 1e-6)
         self._length = max(timing.frames, min(per_rotation, _LONGEST_CUT * timing.frames))
-        self.frequency = fft.rfftfreq(self._length, timing.frame_time)
+        self.frequency = np.fft.rfftfreq(self._length, timing.frame_time)
 
         inputs = len(scenario.instrument.array.shape())
         self.rms, self.offset = np.zeros((2, len(KINDS), inputs))
@@ -95,18 +101,56 @@ class PerturbationModel:
         self._line_width = np.sqrt(self.line_variance[self._rows]) / (2 - single)
 
     def draw(self, rng: np.random.Generator) -> Series:
-        """One realisation. Absent kinds use up their random numbers too, so that scenarios
-        which share a stream share their series."""
-        values = np.zeros((*self._line_width.shape[:2], self._frames))
-        if self.rms.any():
-            normals = rng.standard_normal((*self._line_width.shape, 2)).view(complex)[..., 0]
-            lines = normals * self._line_width
-            values = fft.irfft(lines, self._length, norm="forward")[..., : self._frames]
+        """One realisation."""
+        return self.series(rng.standard_normal(self.normal_count))
+
+    @cached_property
+    def normal_count(self) -> int:
+        """The standard normal numbers behind one realisation.
+
+        Absent kinds use theirs up too, so that scenarios which share a stream share their series.
+        """
+        return sum(map(math.prod, self._normal_shapes))
+
+    def series(self, normals: Array) -> Series:
+        """From (..., `normal_count`) numbers; the series have their leading axes and device."""
+        batch, ends = normals.shape[:-1], np.cumsum([0, *map(math.prod, self._normal_shapes)])
+        parts = [
+            normals[..., start:stop].reshape(*batch, *shape)
+            for (start, stop), shape in zip(
+                pairwise(ends.tolist()), self._normal_shapes, strict=True
+            )
+        ]
+
+        def here(table: Array) -> Array:
+            return np.asarray(table, like=normals)
+
+        if parts:
+            lines = np.ascontiguousarray(parts[0], like=normals).view(complex)[..., 0] * here(
+                self._line_width
+            )
+            values = np.fft.irfft(lines, self._length, norm="forward")[..., : self._frames]
             if not self._averaged:
                 drawn = np.sqrt(np.mean(values**2, axis=-1))
-                values = values * (self.rms[self._rows] / np.where(drawn, drawn, 1))[..., None]
-        values = values + self.offset[self._rows, :, None]
-        return Series(values[0], values[2:], values[1], self._draw_products(rng))
+                values = (
+                    values * (here(self.rms[self._rows]) / np.where(drawn > 0, drawn, 1))[..., None]
+                )
+        else:
+            values = np.zeros((*batch, *self._line_width.shape[:2], self._frames), like=normals)
+        values = values + here(self.offset[self._rows, :, None])
+        products = None
+        if self._product_width is not None and parts:
+            products = _products(here(self._product_width), parts[1:])
+        return Series(values[..., 0, :, :], values[..., 2:, :, :], values[..., 1, :, :], products)
+
+    @cached_property
+    def _normal_shapes(self) -> list[tuple[int, ...]]:
+        if not self.rms.any():
+            return []
+        square = (self.rms.shape[1], self.rms.shape[1], self._frames)
+        banded = (self._band_count, *square)
+        products = [square, square, banded, banded] * (self._product_width is not None)
+        return [(*self._line_width.shape, 2), *products]
 
     def _spectrum(
         self, perturbation: Perturbation, exponent: float
@@ -140,19 +184,14 @@ class PerturbationModel:
         widths = np.sqrt(variances) * np.outer(self.rms, self.rms)
         return widths.reshape(self.rms.shape * 2)
 
-    def _draw_products(self, rng: np.random.Generator) -> Products | None:
-        if (widths := self._product_width) is None:
-            return None
 
-        def product(first: int, second: int, *bands: int) -> Array:
-            width = widths[first, :, second, :, None]
-            values = width * rng.standard_normal((*bands, *width.shape[:2], self._frames))
-            # Symmetric, with twice the variance on the diagonal, as a square has.
-            return (values + values.swapaxes(-2, -3)) / math.sqrt(2) if first == second else values
+def _products(widths: Array, normals: list[Array]) -> Products:
+    def product(first: int, second: int, numbers: Array) -> Array:
+        values = widths[first, :, second, :, None] * numbers
+        # Symmetric, with twice the variance on the diagonal, as a square has.
+        return (values + values.swapaxes(-2, -3)) / math.sqrt(2) if first == second else values
 
-        return Products(
-            product(AMPLITUDE, AMPLITUDE),
-            product(POLARIZATION, POLARIZATION),
-            product(PISTON, PISTON, self._band_count),
-            product(AMPLITUDE, PISTON, self._band_count),
-        )
+    kinds = [(kind, kind) for kind in (AMPLITUDE, POLARIZATION, PISTON)] + [(AMPLITUDE, PISTON)]
+    return Products(
+        *(product(*pair, numbers) for pair, numbers in zip(kinds, normals, strict=True))
+    )

@@ -1,6 +1,7 @@
 """The kernels' response to a point source: the paper's template T_p."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -84,24 +85,17 @@ class Template:
 
     def derivatives(self, position: Array, order: int) -> Array:
         """The response and, up to `order` 1, its derivatives by α and β; (term, *shape)."""
-        delays = np.sum(self.baselines * position, axis=-1)
-        levers = np.zeros((1 + 2 * order, 2, *delays.shape))
-        levers[0, 0] = 1
-        if order:
-            levers[1:, 1] = np.moveaxis(self.baselines, -1, 0)
-        terms = fringe_sum(self.wavelength, delays, self.weights, levers)
-        terms[0] += self.constant
-        wavelength = self.wavelength[:, None]
+        wavelength, levers = self.wavelength[:, None], self._levers
+        delays = levers[0] * position[..., 0] + levers[1] * position[..., 1]
         offset = (position if position.ndim == 1 else position.mean(axis=0)) - self.pointing
         weight = self.field.weight(np.linalg.norm(offset, axis=-1), wavelength)
-        terms[0] *= weight
-        if order:
-            terms[1:] *= 2 * np.pi / wavelength * weight
-            for axis in range(2):
-                terms[1 + axis] += (
-                    2 * self.field.curvature(wavelength) * offset[..., axis] * terms[0]
-                )
-        return self.centre(terms)
+        tilts = 2 * self.field.curvature(wavelength) * np.moveaxis(offset, -1, 0)
+        parts = (self.weights * weight, self.constant * weight, levers[: 2 * order], tilts)
+        return self.centre(fringe_sum(self.wavelength, delays, *map(np.ascontiguousarray, parts)))
+
+    @cached_property
+    def _levers(self) -> Array:
+        return np.ascontiguousarray(np.moveaxis(self.baselines, -1, 0))
 
     def centre(self, values: Array) -> Array:
         """Treat (..., frame) values as the template is treated."""

@@ -12,20 +12,29 @@ from matplotlib.figure import Figure
 
 from darkfringe.figures.style import STYLE
 from darkfringe.report.figure_plan import PlannedFigure
+from darkfringe.report.lean_font import lean_font_style
 from darkfringe.storage import files, layout, stores
 
+_FORMATS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe, and a worker may have threads
 
 
 def save_figure(plot: Callable[[Any], Figure], data: Any, folder: Path, name: str) -> None:
     """As PNG and PDF. With no date inside, equal figures are equal files."""
-    with _DRAWING, matplotlib.rc_context(STYLE):
+    with _DRAWING, matplotlib.rc_context(STYLE | lean_font_style()):
         matplotlib.use("agg")
         figure = plot(data)
-        for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        # With a layout engine in place, each file would be drawn twice.
+        figure.set_dpi(STYLE["savefig.dpi"])
+        if (engine := figure.get_layout_engine()) is not None:
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        for suffix, options in _FORMATS.items():
             with files.replacing(folder / f"{name}.{suffix}") as draft:
-                figure.savefig(draft, format=suffix, metadata=metadata)
-            figure.set_layout_engine("none")  # the layout is the slow part, and is done
+                figure.savefig(draft, format=suffix, **options)
         plt.close(figure)
 
 

@@ -11,46 +11,60 @@ import numpy as np
 from numba import njit
 
 from darkfringe.arrays import Array
+from darkfringe.instrument.compiling import compiled
 from darkfringe.simulation.inputs import Drive, Light, Mixer
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled()
 _inlined = njit(inline="always", error_model="numpy")
 
 _SMALL_PHASE = 1 / 16  # below it, the short series are exact to rounding
 _SMALL_MEAN = 10.0
+_UNDECIDED = -2.0
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _DEVIANCE_TERMS = tuple(1 / n for n in range(17, 2, -2))
 _EXP_TERMS = tuple(1 / math.factorial(n) for n in range(9, -1, -1))
 
 
 @_compiled
-def expected_counts(mixer: Mixer, light: Light, drive: Drive) -> Array:
-    """(output, channel, frame)."""
-    outputs, frames = drive.incoherent.shape
-    counts = np.empty((outputs, len(mixer.band), frames))
-    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drive.piston.shape[1] + 1, frames))
+def expected_counts(mixer: Mixer, light: Light, drives: Drive) -> Array:
+    """(realisation, output, channel, frame), for drives with a leading axis."""
+    count, outputs, frames = drives.incoherent.shape
+    counts = np.empty((count, outputs, len(mixer.band), frames))
+    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drives.piston.shape[2] + 1, frames))
     for channel in range(len(mixer.band)):
-        _expect_channel(mixer, light, drive, channel, scratch, means)
-        counts[:, channel] = means
+        for index in range(count):
+            _expect_channel(mixer, light, _one_of(drives, index), channel, scratch, means)
+            counts[index, :, channel] = means
     return counts
 
 
 @_compiled
-def draw_kernels(mixer: Mixer, light: Light, drive: Drive, keys: Array, out: Array) -> None:
-    """Fill `out` (kernel, channel, frame), given a random 64-bit key per (channel, output)."""
-    outputs, frames = drive.incoherent.shape
-    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drive.piston.shape[1] + 1, frames))
+def draw_kernels(mixer: Mixer, light: Light, drives: Drive, keys: Array, out: Array) -> None:
+    """Fill `out` (realisation, kernel, channel, frame), given 64-bit keys (…, channel, output).
+
+    The realisations take turns at each channel, so that they share one read of the planets' Γ.
+    """
+    count, outputs, frames = drives.incoherent.shape
+    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drives.piston.shape[2] + 1, frames))
     drawn, cells = np.empty(frames), np.empty(frames + 1, np.uint64)
     for channel in range(len(mixer.band)):
-        _expect_channel(mixer, light, drive, channel, scratch, means)
-        out[:, channel] = 0
-        for output in range(outputs):
-            draw_poisson(means[output], keys[channel, output], drawn, cells, scratch[0])
-            for kernel in range(len(out)):
-                weight, row = mixer.kernels[kernel, output], out[kernel, channel]
-                if weight != 0:
-                    for t in range(frames):
-                        row[t] += weight * drawn[t]
+        for index in range(count):
+            _expect_channel(mixer, light, _one_of(drives, index), channel, scratch, means)
+            for kernel in range(out.shape[1]):
+                out[index, kernel, channel].fill(0)
+            for output in range(outputs):
+                draw_poisson(means[output], keys[index, channel, output], drawn, cells, scratch[0])
+                for kernel in range(out.shape[1]):
+                    weight, row = mixer.kernels[kernel, output], out[index, kernel, channel]
+                    if weight != 0:
+                        for t in range(frames):
+                            row[t] += weight * drawn[t]
+
+
+@_inlined
+def _one_of(drives: Drive, index: int) -> Drive:
+    piston, incoherent, overlap, linear, quadratic = drives
+    return Drive(piston[index], incoherent[index], overlap[index], linear[index], quadratic[index])
 
 
 @_compiled
@@ -127,8 +141,8 @@ def draw_poisson(means: Array, key: np.uint64, drawn: Array, cells: Array, packe
     """Exact draws by Hörmann's transformed rejection (1993); by inversion for small means.
 
     Each cell has its own SplitMix64 sequence, from the key and its index. No draw depends on its
-    neighbours, so nearby scenarios on one stream get nearby counts. Two vectorised passes settle
-    98 % of the cells as `_draw_one` would, and leave the rest to it. `cells` (one longer than
+    neighbours, so nearby scenarios on one stream get nearby counts. Vectorised rounds settle the
+    cells as `_draw_one` would, and leave to it those that they cannot. `cells` (one longer than
     the means) and `packed` are scratch space.
     """
     for t in range(len(means)):
@@ -137,15 +151,27 @@ def draw_poisson(means: Array, key: np.uint64, drawn: Array, cells: Array, packe
     for t in range(len(means)):
         cells[waiting] = t
         waiting += drawn[t] < 0
-    for n in range(waiting):
-        packed[n] = means[cells[n]]
-    for n in range(waiting):
-        packed[n] = _from_one_test(packed[n], _first_word(key, cells[n]))
-    for n in range(waiting):
-        cell = cells[n]
-        drawn[cell] = (
-            packed[n] if packed[n] >= 0 else _draw_one(means[cell], _first_word(key, cell))
-        )
+    skipped = np.uint64(0)  # by how much the rounds so far have advanced each sequence
+    while waiting:
+        for n in range(waiting):
+            packed[n] = means[cells[n]]
+        for n in range(waiting):
+            word = _first_word(key, cells[n]) + skipped
+            packed[n] = _from_one_test(packed[n], word, _round_start(word, skipped))
+        tested, waiting = waiting, 0
+        for n in range(tested):
+            cell, count = cells[n], packed[n]
+            if count == _UNDECIDED:
+                word = _first_word(key, cell) + skipped
+                count = _draw_one(means[cell], word, _round_start(word, skipped))
+            drawn[cell], cells[waiting] = count, cell
+            waiting += count < 0
+        skipped += _GOLDEN + _GOLDEN
+
+
+@_inlined
+def _round_start(word: np.uint64, skipped: np.uint64) -> float:
+    return _uniform(_scramble(word) if skipped else word)
 
 
 @_inlined
@@ -197,9 +223,9 @@ def _candidate(mean: float, v: float, fresh: float) -> tuple[float, float]:
 
 
 @_inlined
-def _from_one_test(mean: float, word: np.uint64) -> float:
-    """One round of `_draw_one` in polynomials, which vectorise; −1 if that does not settle it."""
-    count, height = _candidate(mean, _uniform(word), _uniform(_scramble(word + _GOLDEN)))
+def _from_one_test(mean: float, word: np.uint64, v: float) -> float:
+    """One round of `_draw_one` in polynomials, which vectorise; −1 if it takes another."""
+    count, height = _candidate(mean, v, _uniform(_scramble(word + _GOLDEN)))
     r = (count - mean) / (count + mean)
     s, series = r * r, 0.0
     for n in range(len(_DEVIANCE_TERMS)):
@@ -216,12 +242,11 @@ def _from_one_test(mean: float, word: np.uint64) -> float:
     hopeless = (mean > 2500) & (scaled > 1e-17)
     again = _from_box(mean, _uniform(_scramble(word + _GOLDEN + _GOLDEN)))
     settled = count if in_range & (scaled <= decay) else again
-    return settled if (mean > 64) & (in_range | hopeless) else -1.0
+    return settled if (mean > 64) & (in_range | hopeless) else _UNDECIDED
 
 
 @_compiled
-def _draw_one(mean: float, word: np.uint64) -> float:
-    v = _uniform(word)
+def _draw_one(mean: float, word: np.uint64, v: float) -> float:
     if mean < _SMALL_MEAN:
         count, term = 0.0, math.exp(-mean)
         while v >= term > 1e-18:

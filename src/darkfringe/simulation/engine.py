@@ -1,11 +1,11 @@
 """A scenario, prepared once for any number of realisations."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from darkfringe.arrays import Array
+from darkfringe.arrays import Array, to_host
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import DarkfringeError
 from darkfringe.instrument.optics import Optics
@@ -16,8 +16,7 @@ from darkfringe.instrument.perturbations import (
     PerturbationModel,
     Series,
 )
-from darkfringe.simulation import cpu
-from darkfringe.simulation.gpu import GpuSampler
+from darkfringe.simulation import cpu, gpu
 from darkfringe.simulation.inputs import Drive, Light, Mixer, build_drive, build_light, build_mixer
 from darkfringe.simulation.streams import Stream
 from darkfringe.sky.backgrounds import background_coherences
@@ -26,6 +25,8 @@ from darkfringe.sky.planets import point_sources
 # Beyond this, a float64 no longer holds every whole count.
 LARGEST_MEAN = 1e15
 _WORST_DEVIATION = 10  # standard deviations
+_CPU_BATCH, _CPU_BATCH_BYTES = 4, 40e6  # a core's cache holds the drives of about four
+_CUBES_AT_ONCE = 8  # on a GPU: three observations, and what their analysis makes of them
 
 
 class Engine:
@@ -40,7 +41,7 @@ class Engine:
         self._used = np.flatnonzero(self.optics.kernels.any(axis=0))
         self._mixer = build_mixer(self.optics, self._used, self.perturbations.unresolved_variance)
         self._lights: dict[bool, Light] = {}
-        self._gpu_samplers: dict[bool, GpuSampler] = {}
+        self._gpu_samplers: dict[bool, gpu.GpuSampler] = {}
 
     @property
     def sources(self) -> list[str]:
@@ -61,51 +62,57 @@ class Engine:
         """
         variance = self.perturbations.unresolved_variance * unresolved
         mixer = build_mixer(self.optics, np.arange(len(self.optics.combiner)), variance)
-        drive = build_drive(mixer, series or self.still_series(), variance)
-        return cpu.expected_counts(mixer, self._light_of(sources), drive)
+        drive = build_drive(mixer, (series or self.still_series()).as_batch(), variance)
+        return cpu.expected_counts(mixer, self._light_of(sources), drive)[0]
 
     def photon_covariance(self, sources: Sequence[str]) -> Array:
         """The unperturbed kernels' Poisson covariance (row, row), mean over the frames."""
         return self.optics.photon_covariance(self.expected_counts(sources).mean(axis=-1))
 
     def draw(
-        self, stream: Stream, indices: Iterable[int], with_planets: bool, backend: str = "cpu"
+        self, stream: Stream, indices: Sequence[int], with_planets: bool, backend: str = "cpu"
     ) -> Iterator[Array]:
         """Differential counts (kernel, channel, frame) as float64, one realisation at a time."""
-        light = self._light(with_planets)
-        inputs = (
-            (
-                self._drive(self._mixer, stream, n),
-                self._row_keys(stream.photons(n)).take(self._used, axis=1),
-            )
-            for n in indices
-        )
+        for batch in self.batches(indices, backend):
+            yield from to_host(self.draw_batch(stream, batch, with_planets, backend))
+
+    def batches(self, indices: Sequence[int], backend: str) -> Iterator[Sequence[int]]:
+        """As many realisations at a time as suit the backend's memory."""
+        kernels, channels, frames = self.optics.cube_shape
+        pairs, bands = len(self._mixer.pairs), self.optics.band.max() + 1
+        series = 4 * self.perturbations.normal_count + (4 + 3 * bands) * pairs * frames
+        size = _CPU_BATCH if 8 * kernels * channels * frames * _CPU_BATCH < _CPU_BATCH_BYTES else 1
+        if backend == "gpu":
+            size = gpu.batch_size(8 * (kernels * channels * frames * _CUBES_AT_ONCE + series))
+        return (indices[start : start + size] for start in range(0, len(indices), size))
+
+    def draw_batch(
+        self, stream: Stream, indices: Sequence[int], with_planets: bool, backend: str
+    ) -> Array:
+        """(realisation, kernel, channel, frame), left on the backend's device."""
+        light, normals = self._light(with_planets), self._normals(stream, indices)
+        keys = self._row_keys(stream, indices).take(self._used, axis=-1)
         if backend == "gpu":
             if with_planets not in self._gpu_samplers:
-                self._gpu_samplers[with_planets] = GpuSampler(self._mixer, light)
-            yield from self._gpu_samplers[with_planets].draw(inputs)
-            return
-        for drive, keys in inputs:
-            cube = np.empty(self.optics.cube_shape)
-            cpu.draw_kernels(self._mixer, light, drive, keys, cube)
-            yield cube
+                self._gpu_samplers[with_planets] = gpu.GpuSampler(self._mixer, light)
+            drives = self._drives(self._mixer, gpu.to_device(normals))
+            return self._gpu_samplers[with_planets].draw(drives, keys)
+        cubes = np.empty((len(indices), *self.optics.cube_shape))
+        cpu.draw_kernels(self._mixer, light, self._drives(self._mixer, normals), keys, cubes)
+        return cubes
 
     def draw_outputs(self, stream: Stream, index: int, with_planets: bool) -> Array:
-        """Every output's counts (output, channel, frame), whose kernels `draw` gives on a CPU."""
-        variance, (_, channels, frames) = (
-            self.perturbations.unresolved_variance,
-            self.optics.cube_shape,
+        """Every output's counts (output, channel, frame), whose kernels `draw` gives."""
+        outputs, variance = len(self.optics.combiner), self.perturbations.unresolved_variance
+        mixer = build_mixer(self.optics, np.arange(outputs), variance)
+        mixer = mixer._replace(kernels=np.eye(outputs))
+        drives, keys = (
+            self._drives(mixer, self._normals(stream, [index])),
+            self._row_keys(stream, [index]),
         )
-        outputs = len(self.optics.combiner)
-        mixer = build_mixer(self.optics, np.arange(outputs), variance)._replace(
-            kernels=np.eye(outputs)
-        )
-        drive = self._drive(mixer, stream, index)
-        counts = np.empty((outputs, channels, frames))
-        cpu.draw_kernels(
-            mixer, self._light(with_planets), drive, self._row_keys(stream.photons(index)), counts
-        )
-        return counts
+        counts = np.empty((1, outputs, *self.optics.cube_shape[1:]))
+        cpu.draw_kernels(mixer, self._light(with_planets), drives, keys, counts)
+        return counts[0]
 
     @cached_property
     def count_type(self) -> np.dtype:
@@ -117,8 +124,8 @@ class Engine:
         leaking = np.sqrt(mixer.direct) @ field_error.T
         light = self._light(True)
         entering = light.steady[:, 0] + light.moving[:, 0].max(axis=-1)
-        still = build_drive(mixer, self.still_series(), 0 * model.rms)
-        nulled = cpu.expected_counts(mixer, light, still).max(axis=-1)
+        still = build_drive(mixer, self.still_series().as_batch(), 0 * model.rms)
+        nulled = cpu.expected_counts(mixer, light, still)[0].max(axis=-1)
         brightest = (np.sqrt(nulled) + np.sqrt(entering) * leaking) ** 2
         if not brightest.max() < LARGEST_MEAN:
             raise DarkfringeError(
@@ -131,12 +138,19 @@ class Engine:
         largest = (np.abs(mixer.kernels) @ brightest).max()
         return np.dtype(np.int32 if largest < 2e9 else np.int64)
 
-    def _drive(self, mixer: Mixer, stream: Stream, index: int) -> Drive:
-        series = self.perturbations.draw(stream.series(index))
-        return build_drive(mixer, series, self.perturbations.unresolved_variance)
+    def _normals(self, stream: Stream, indices: Sequence[int]) -> Array:
+        normals = np.empty((len(indices), self.perturbations.normal_count))
+        for index, row in zip(indices, normals, strict=True):
+            stream.series(index).standard_normal(out=row)
+        return normals
 
-    def _row_keys(self, seed: np.random.SeedSequence) -> Array:
-        return np.random.SFC64(seed).random_raw((len(self.optics.band), len(self.optics.combiner)))
+    def _drives(self, mixer: Mixer, normals: Array) -> Drive:
+        model = self.perturbations
+        return build_drive(mixer, model.series(normals), model.unresolved_variance)
+
+    def _row_keys(self, stream: Stream, indices: Sequence[int]) -> Array:
+        shape = len(self.optics.band), len(self.optics.combiner)
+        return np.array([np.random.SFC64(stream.photons(n)).random_raw(shape) for n in indices])
 
     def _light(self, with_planets: bool) -> Light:
         if with_planets not in self._lights:

@@ -1,4 +1,4 @@
-"""What both kernels take: the mixer, the light and one realisation's drive.
+"""What both kernels take: the mixer, the light and the realisations' drive.
 
 With κ = 2π/λ, p a pair of inputs (k, k′) and j an output, a frame's expected count is
 
@@ -43,7 +43,10 @@ class Light(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """The perturbations, in the combinations that do not depend on wavelength."""
+    """The perturbations, in the combinations that do not depend on wavelength.
+
+    Each array also has a leading axis of realisations.
+    """
 
     piston: Array  # (band, input, frame)
     incoherent: Array  # (output, frame)
@@ -87,28 +90,31 @@ def build_light(
 
 
 def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Drive:
-    """Combine one realisation's series."""
+    """Combine series with a leading axis of realisations, on whichever device they are."""
     first, second = mixer.pairs.T
-    gain = 1 + series.amplitude
-    power = gain**2 + unresolved_variance[AMPLITUDE, :, None]
+
+    def here(table: Array) -> Array:
+        return np.asarray(table, like=series.amplitude)
+
+    gain, polarization = 1 + series.amplitude, series.polarization
+    power = gain**2 + here(unresolved_variance[AMPLITUDE, :, None])
     wobble = unresolved_variance[POLARIZATION, first] + unresolved_variance[POLARIZATION, second]
-    overlap = gain[first] * gain[second] * np.exp(-wobble / 2)[:, None]
-    overlap *= np.cos(series.polarization[first] - series.polarization[second])
-    linear = quadratic = np.zeros((len(series.piston), *overlap.shape))
+    overlap = gain[:, first] * gain[:, second] * here(np.exp(-wobble / 2)[:, None])
+    overlap *= np.cos(polarization[:, first] - polarization[:, second])
+    linear = quadratic = np.zeros((*series.piston.shape[:2], *overlap.shape[1:]), like=overlap)
     if (products := series.products) is not None:
 
         def half_squared_difference(square: Array) -> Array:
             own = square[..., first, first, :] + square[..., second, second, :]
             return own / 2 - square[..., first, second, :]
 
-        power += np.diagonal(products.amplitude).T
-        overlap += products.amplitude[first, second]
+        beams, mixed = np.arange(power.shape[1]), products.amplitude_piston
+        power += products.amplitude[:, beams, beams]
+        overlap += products.amplitude[:, first, second]
         overlap -= half_squared_difference(products.polarization)
         quadratic = half_squared_difference(products.piston)
-        mixed = products.amplitude_piston
-        linear = mixed[:, first, first] + mixed[:, second, first]
-        linear -= mixed[:, first, second] + mixed[:, second, second]
-    incoherent = np.einsum("ja,at->jt", mixer.direct, power)
-    return Drive(
-        *map(np.ascontiguousarray, (series.piston, incoherent, overlap, linear, quadratic))
-    )
+        linear = mixed[:, :, first, first] + mixed[:, :, second, first]
+        linear -= mixed[:, :, first, second] + mixed[:, :, second, second]
+    incoherent = np.einsum("ja,rat->rjt", here(mixer.direct), power)
+    parts = series.piston, incoherent, overlap, linear, quadratic
+    return Drive(*(np.ascontiguousarray(part, like=part) for part in parts))

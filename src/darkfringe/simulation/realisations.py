@@ -1,6 +1,6 @@
 """A case's realisations on a worker."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -27,9 +27,15 @@ class Realisations:
         """A variable's random numbers."""
         return Stream(self.case.seed, self.case.stream, variable)
 
-    def draw(self, variable: str, indices: Iterable[int], backend: str = "cpu") -> Iterator[Array]:
+    def draw(self, variable: str, indices: Sequence[int], backend: str = "cpu") -> Iterator[Array]:
         """One (kernel, channel, frame) cube after another."""
         return self.engine(variable).draw(self.stream(variable), indices, variable == "h1", backend)
+
+    def draw_batch(self, variable: str, indices: Sequence[int], backend: str) -> Array:
+        """(realisation, kernel, channel, frame), left on the backend's device."""
+        return self.engine(variable).draw_batch(
+            self.stream(variable), indices, variable == "h1", backend
+        )
 
 
 @lru_cache(maxsize=4)

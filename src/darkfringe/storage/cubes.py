@@ -1,10 +1,8 @@
 """Cube stores. Each realisation of each variable is one chunk, so no chunk has two writers.
 
 A store is built in a hidden draft, whose name says what it holds, and is renamed when whole.
-Chunks are coded here, since zarr takes longer over one than the simulation does.
 """
 
-import json
 import re
 import uuid
 from collections.abc import Mapping
@@ -12,16 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import google_crc32c
 import numpy as np
 import xarray as xr
-import zarr
-from numcodecs import blosc
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from darkfringe.arrays import Array, Coordinate
 from darkfringe.errors import DamageError
-from darkfringe.storage import files, layout, stores
+from darkfringe.storage import files, layout, stores, zarr_files
 
 DESCRIPTIONS = {
     "calibration": "differential counts of the calibration observation",
@@ -51,7 +45,7 @@ def content_of(store: Path) -> Content | None:
     """None if the store's description is missing or damaged."""
     try:
         attributes = stores.read_attributes(store)
-        count = min(CubeReader(store, variable).shape[0] for variable in DESCRIPTIONS)
+        count = min(CubeReader(store, variable).realisations for variable in DESCRIPTIONS)
     except DamageError:
         return None
     # In format 1 a GPU drew other photon noise, which cannot be continued.
@@ -84,42 +78,29 @@ def describe(
     """Write all metadata, given each variable's type and axes. The chunks are left alone."""
     for name in set(files.names_in(store)) - set(cubes):
         files.remove(store / name)
-    group = zarr.create_group(store, attributes=attributes)
+    arrays = {
+        name: zarr_files.write_array(store / name, values, [name], own)
+        for name, (_, values, own) in coordinates.items()
+    }
     for variable, (dtype, axes) in cubes.items():
-        files.remove(store / variable / "zarr.json")
-        shape = tuple(len(coordinates[axis][1]) for axis in axes)
-        # With `_FillValue`, xarray gives floats, and NaN for a missing chunk.
-        lowest = {"_FillValue": int(np.iinfo(dtype).min)} if dtype.kind == "i" else {}
-        zarr.create_array(
-            store / variable,
-            shape=shape,
-            chunks=(1, *shape[1:]),
-            dtype=dtype,
-            fill_value=lowest.get("_FillValue", np.nan),
-            compressors=(BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle"), Crc32cCodec()),
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=axes,
-            attributes={"units": "electron", "long_name": DESCRIPTIONS[variable], **lowest},
-        )
-    for name, (_, values, own) in coordinates.items():
-        group.create_array(name, data=values, dimension_names=[name], attributes=dict(own))
-    with stores.consolidating():
-        zarr.consolidate_metadata(store)
+        shape = [len(coordinates[axis][1]) for axis in axes]
+        own = {"units": "electron", "long_name": DESCRIPTIONS[variable]}
+        arrays[variable] = zarr_files.cube_metadata(shape, dtype, axes, own)
+    zarr_files.write_group(store, arrays, attributes)
 
 
 def write_chunk(store: Path, variable: str, index: int, counts: Array) -> None:
     """`counts` must have the variable's type."""
-    packed = blosc.compress(counts, b"zstd", 1, blosc.BITSHUFFLE, typesize=counts.itemsize)
     target = chunk_path(store, variable, index)
     partial = target.with_name(f"{target.name}.{uuid.uuid4().hex[:12]}.partial")
-    partial.write_bytes(packed + _checksum(packed))
+    partial.write_bytes(zarr_files.pack_cube(counts))
     partial.replace(target)
 
 
 def is_intact(store: Path, variable: str, index: int) -> bool:
     """Whether the file is there and ends in its own checksum."""
     try:
-        _verified(chunk_path(store, variable, index))
+        zarr_files.unsealed(chunk_path(store, variable, index).read_bytes())
     except (FileNotFoundError, ValueError):
         return False
     return True
@@ -134,15 +115,14 @@ class CubeReader:
 
     def __post_init__(self) -> None:
         with stores.reading(self.store, f"the description of {self.variable}"):
-            description = json.loads((self.store / self.variable / "zarr.json").read_bytes())
-            self.shape, self._dtype = description["shape"], np.dtype(description["data_type"])
+            self._metadata = zarr_files.read_metadata(self.store / self.variable)
+            self.realisations: int = self._metadata["shape"][0]
 
     def read(self, index: int) -> Array:
         """(kernel, channel, frame) as float64."""
         with stores.reading(self.store, f"realisation {index} of {self.variable}"):
-            packed = _verified(chunk_path(self.store, self.variable, index))
-            counts = np.frombuffer(blosc.decompress(packed), self._dtype)
-            return counts.reshape(self.shape[1:]).astype(float)
+            content = chunk_path(self.store, self.variable, index).read_bytes()
+            return zarr_files.unpack_cube(content, self._metadata).astype(float)
 
 
 def open_cubes(store: Path) -> xr.Dataset:
@@ -193,14 +173,3 @@ def _move_chunks(source: Path, target: Path, wanted: range) -> None:
     for variable in DESCRIPTIONS:
         for index in filter(wanted.__contains__, chunks_in(source, variable)):
             files.move(chunk_path(source, variable, index), chunk_path(target, variable, index))
-
-
-def _checksum(content: bytes) -> bytes:
-    return int(google_crc32c.value(content)).to_bytes(4, "little")
-
-
-def _verified(path: Path) -> bytes:
-    content = path.read_bytes()
-    if len(content) <= 4 or _checksum(packed := content[:-4]) != content[-4:]:
-        raise ValueError("wrong checksum")
-    return packed

@@ -1,7 +1,6 @@
 """Zarr stores that record where they came from."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -10,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from darkfringe.config.case import Case
 from darkfringe.config.record import dump
 from darkfringe.errors import AbsenceError, DamageError, StoreError
-from darkfringe.storage import files, layout
+from darkfringe.storage import files, layout, zarr_files
 
 # Raise it for any change that an older reader would misread, and keep reading the old.
 FORMAT_VERSION = 2
@@ -56,14 +54,6 @@ def refuse_later_format(path: Path, found: int) -> None:
 
 
 @contextmanager
-def consolidating() -> Iterator[None]:
-    """Zarr warns that consolidated metadata is an extension; xarray warns if it is absent."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        yield
-
-
-@contextmanager
 def reading(store: Path, what: str = "") -> Iterator[None]:
     """Tell what is absent from what is damaged. A failure to read says nothing about the file."""
     subject, cure = f"{store}{what and ': '}{what}", store / layout.STAMP
@@ -78,32 +68,37 @@ def reading(store: Path, what: str = "") -> Iterator[None]:
 
 def write_store(dataset: xr.Dataset, path: Path) -> None:
     """Replace a store whole."""
-    checked = {"compressors": (ZstdCodec(level=1), Crc32cCodec())}
-    encoding = {
-        name: checked | {"chunks": tuple(max(n, 1) for n in variable.shape)}
-        for name, variable in dataset.data_vars.items()
-    }
-    with files.replacing(path) as draft, consolidating():
-        dataset.to_zarr(draft, mode="w", encoding=encoding, zarr_format=3, write_empty_chunks=True)
+    others = [str(name) for name in dataset.coords if name not in dataset.dims]
+    with files.replacing(path) as draft:
+        arrays = {
+            str(name): zarr_files.write_array(
+                draft / str(name), one.values, list(map(str, one.dims)), one.attrs
+            )
+            for name, one in dataset.variables.items()
+        }
+        coordinates = {"coordinates": " ".join(others)} if others else {}
+        zarr_files.write_group(draft, arrays, dataset.attrs | coordinates)
         (draft / layout.STAMP).touch()
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
     """A store's attributes."""
     with reading(path):
-        attributes = dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
+        attributes = dict(zarr_files.read_metadata(path)["attributes"])
     refuse_later_format(path, attributes.get("format_version", 0))
     return attributes
 
 
 def open_store(path: Path) -> xr.Dataset:
-    """Load one of the small stores, all of it."""
-    read_attributes(path)
+    """Load one of the small stores, all of it, as `xarray.open_zarr` would."""
+    attributes, variables = read_attributes(path), {}
     with reading(path):
-        dataset = xr.open_zarr(path, chunks=None)
-    for name, variable in dataset.data_vars.items():
+        arrays = zarr_files.read_metadata(path)["consolidated_metadata"]["metadata"]
+    others = attributes.pop("coordinates", "").split()
+    for name, metadata in arrays.items():
         with reading(path, f"the chunk of {name}"):
-            if variable.size:
-                path.joinpath(str(name), "c", *"0" * variable.ndim).stat()
-            variable.load()
-    return dataset
+            values, own = zarr_files.read_array(path / name, metadata), metadata["attributes"]
+        own.pop("_FillValue", None)
+        others += own.pop("coordinates", "").split()
+        variables[name] = (metadata.get("dimension_names", ()), values, own)
+    return xr.Dataset(variables, attrs=attributes).set_coords(others)

@@ -29,13 +29,17 @@ class Basis:
 
     def project(self, weighed: Array) -> Array:
         """Xᵀ·weighed, for (row, frame)."""
-        return np.einsum(
-            "nklt,klt->nl", self.templates, weighed.reshape(self.templates.shape[1:])
-        ).ravel()
+        return (
+            np.vecdot(self.templates, weighed.reshape(self.templates.shape[1:])).sum(axis=1).ravel()
+        )
 
     def information(self, whitener: Whitener) -> Array:
         """XᵀΣ⁻¹X, without building X."""
         planets, kernels, channels, frames = self.templates.shape
+        if whitener.is_stationary and whitener.is_diagonal:
+            weights = np.diag(whitener.precision).reshape(kernels, channels)
+            own = (np.vecdot(self.templates[:, None], self.templates) * weights).sum(axis=2)
+            return np.einsum("nml,lj->nlmj", own, np.eye(channels)).reshape(planets * channels, -1)
         if whitener.is_stationary:
             products = self._gram * whitener.precision[:, None, :]
         else:
@@ -76,7 +80,9 @@ class NormalEquations:
         solution = np.zeros(len(projection))
         if self.free.any():
             scaled = projection[self.free] / self.scale
-            solution[self.free] = linalg.cho_solve((self.factor, True), scaled) / self.scale
+            solution[self.free] = (
+                linalg.cho_solve((self.factor, True), scaled, check_finite=False) / self.scale
+            )
         return solution
 
     def covariance(self) -> Array:

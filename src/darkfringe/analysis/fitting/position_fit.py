@@ -126,17 +126,18 @@ class _Problem:
             return self._latest
         self.evaluations += 1
         tracks = (place + motion for place, motion in zip(positions, self._motions, strict=True))
-        terms = [self._template.derivatives(track, 1) for track in tracks]
-        basis = Basis(np.array([own[0] for own in terms]))
+        found = [self._template.derivatives(track, 1) for track in tracks]
+        terms = np.array(found) if len(found) > 1 else found[0][None]  # a copy would cost a tenth
+        basis = Basis(terms[:, 0])
         projection = basis.project(self._weighed)
         equations = NormalEquations(basis.information(self._whitener))
         if self._non_negative:
             equations = _without_negative_fluxes(equations, projection)
         flux = equations.solve(projection)
 
-        spectra = flux.reshape(len(terms), -1, 1)
-        slopes = np.concatenate([own[1:] * one for own, one in zip(terms, spectra, strict=True)])
-        weighed = self._whitener.weigh(slopes.reshape(-1, *self._weighed.shape))
+        slopes = terms[:, 1:] * flux.reshape(len(terms), 1, 1, -1, 1)
+        slopes = slopes.reshape(-1, *self._weighed.shape)
+        weighed = self._whitener.weigh(slopes)
         slopes = slopes.reshape(len(slopes), -1)
         mixed = np.array([basis.project(one) for one in weighed])
         own = np.array([[np.vdot(one, other) for one in slopes] for other in weighed])

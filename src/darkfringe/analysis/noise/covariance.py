@@ -1,13 +1,13 @@
 """Estimates of the covariance between rows, with the frames as samples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from darkfringe.arrays import Array
+from darkfringe.arrays import Array, to_host
 
 _EDGE_MARGIN = 1.1
 _MAX_ITERATIONS = 50
@@ -15,9 +15,9 @@ _TOLERANCE = 0.02
 
 
 def sample_covariance(data: Array) -> Array:
-    """The unbiased covariance of (row, frame) data about each row's mean."""
-    centred = data - data.mean(axis=1, keepdims=True)
-    return centred @ centred.T / max(data.shape[1] - 1, 1)
+    """The unbiased covariance of (..., row, frame) data about each row's mean."""
+    centred = data - data.mean(axis=-1, keepdims=True)
+    return centred @ centred.swapaxes(-1, -2) / max(data.shape[-1] - 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class PooledSums:
 
     @classmethod
     def of(cls, observations: Iterable[Array]) -> "PooledSums":
-        """Of one or more (row, frame) arrays."""
+        """Of one or more (row, frame) arrays, on any device."""
 
         def single(data: Array) -> PooledSums:
             mean, frames = data.mean(axis=1), data.shape[1]
@@ -39,7 +39,8 @@ class PooledSums:
                 sample_covariance(data) * (frames - 1), np.outer(mean, mean) * frames, frames, 1
             )
 
-        return reduce(add, map(single, observations))
+        total = reduce(add, map(single, observations))
+        return replace(total, scatter=to_host(total.scatter), means=to_host(total.means))
 
     def __add__(self, other: "PooledSums") -> "PooledSums":
         return PooledSums(*map(add, vars(self).values(), vars(other).values()))

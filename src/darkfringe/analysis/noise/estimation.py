@@ -14,7 +14,7 @@ from darkfringe.analysis.noise.covariance import (
 from darkfringe.analysis.noise.self_calibration import is_bright, without_planets
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.analysis.target import Target
-from darkfringe.arrays import Array
+from darkfringe.arrays import Array, inner
 from darkfringe.config.analysis import AnalysisSettings
 
 _NEGLIGIBLE_PLANET_NOISE = 0.01  # of what whitening sees
@@ -29,12 +29,12 @@ class Noise:
     @cached_property
     def model(self) -> Array:
         """The whitened true model x, (row, frame)."""
-        return self.whitener.whiten(self._target.signal)
+        return self.whitener.whiten(np.asarray(self._target.signal, like=self.whitener.matrix))
 
     @cached_property
-    def energy(self) -> float:
+    def energy(self) -> Array:
         """xᵀx."""
-        return float(np.vdot(self.model, self.model))
+        return inner(self.model, self.model)
 
     @cached_property
     def estimator(self) -> SpectrumEstimator:
@@ -56,6 +56,10 @@ class NoiseEstimator:
     def for_tests(self, calibration: Array | None, *observations: Array) -> list[Noise]:
         """The noise of each observation, all of which share the calibration."""
         if self._pooled is not None:
+            if type(self._pooled.whitener.matrix) is not type(observations[0]):
+                return [Noise(self._pooled.whitener.beside(observations[0]), self._target)] * len(
+                    observations
+                )
             return [self._pooled] * len(observations)
         if self._settings.covariance == "self":
             return [self._own(data) for data in observations]
@@ -76,8 +80,8 @@ class NoiseEstimator:
         return noise if whitener is noise.whitener else Noise(whitener, target)
 
     def whitener_from(self, data: Array) -> Whitener:
-        """From one observation's frames."""
-        covariance, (rows, frames) = sample_covariance(data), data.shape
+        """From each observation's own frames."""
+        covariance, (rows, frames) = sample_covariance(data), data.shape[-2:]
         if self._settings.hartlap:
             covariance *= hartlap_factor(
                 1 if self._settings.whitening == "diagonal" else rows, frames

@@ -1,0 +1,20 @@
+"""All that a worker will need. The fork server imports this once, for every local worker."""
+
+import gc
+from importlib import import_module
+
+gc.disable()  # nothing that is imported is garbage, and looking for some takes a fifth longer
+for name in (
+    "darkfringe.campaign.snakefile",
+    "astropy.io.fits",
+    "dask.array",
+    "distributed.nanny",
+    "fontTools.subset",
+    "lmfit",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "numba.np.arrayobj",
+):
+    import_module(name)
+gc.freeze()
+gc.enable()
