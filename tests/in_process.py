@@ -36,7 +36,7 @@ def perform(campaign, out, only=None, workers=2):
     plan, said = Plan(load_campaign(campaign)), []
     with claimed(plan, out, 1, True, said.append) as snapshot:
         run = Run(plan, out, snapshot, True, said.append, said.append)
-        run.workers = InProcess(None, said.append)
+        run.workers = InProcess(run.workers._request, said.append)
         run.workers.count = workers
         for planned in plan.needed:
             rule, *names = planned.name.split("/")

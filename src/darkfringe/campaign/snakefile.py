@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -60,17 +60,13 @@ class Driver:
         self._cores, self._shares_workers = workflow.resource_settings.cores or 1, False
         self.is_main = len(workflow.included_stack) == 1
         with _plain_errors():
-            self.plan = self._caller.plan or Plan(self._configured(config, default))
-            if self._caller.plan and config:
-                self.plan = Plan(self._overridden(self.plan.campaign.document, config))
-            # The main Snakefile works inside the folder; a module leaves the directory alone.
-            place = f"results/{self.plan.campaign.name}"
-            self._prefix = "" if self.is_main else f"{place}/"
-            if not self.is_main:
-                place = workflow.modifier.modify_path(self._prefix, "output")
-            elif workflow.overwrite_workdir is not None:
-                place = "."
-            self._place = Path(place).absolute() if self.is_main else Path(place)
+            self._prefix = ""
+            # A job that `darkfringe run` submits starts inside the folder, with no configuration.
+            if self.is_main and not workflow.is_main_process and Path(layout.SNAPSHOT).exists():
+                self._place = Path.cwd()
+            else:
+                self.plan = self._planned(config, default)
+                self._locate()
             if not workflow.is_main_process:
                 # SLURM restarts Snakemake with all of a node's cores, whatever the job asked for.
                 snapshot = Snapshot.read(self.folder)
@@ -133,25 +129,32 @@ class Driver:
         name = Path(log[0]).absolute().relative_to(self.folder / layout.LOGS)
         return self._run.job(self.plan.jobs[name.as_posix().removesuffix(".log")])
 
-    def _configured(self, config: Mapping[str, Any], default: Path) -> Campaign:
-        """Read `--configfile` again: Snakemake's own reading checks nothing."""
-        workflow, settings = self._workflow, self._workflow.config_settings
+    def _planned(self, config: Mapping[str, Any], default: Path) -> Plan:
+        """`--configfile` is read again: Snakemake's own reading checks nothing."""
+        settings, given = self._workflow.config_settings, self._caller.plan
+        if given is not None:
+            document = given.campaign.document
+            overridden = replace(document, content=merge(document.content, as_text(config)))
+            return Plan(Campaign(overridden)) if config else given
         if not self.is_main:
-            campaign = self._overridden(Document(Path("campaign"), {}), config)
-        elif not workflow.is_main_process and workflow.overwrite_workdir is not None:
-            return Snapshot.read(Path.cwd()).campaign(Path.cwd())
+            campaign = Campaign(Document(Path("campaign"), as_text(config)))
         elif len(settings.configfiles) > 1:
             raise DarkfringeError("give one --configfile; a campaign is one file")
         else:
             path = Path(next(iter(settings.configfiles), default)).absolute()
             campaign = load_campaign(path, as_text(settings.config))
-        for notice in campaign.notices() if workflow.is_main_process else ():
+        for notice in campaign.notices() if self._workflow.is_main_process else ():
             _print(f"warning: {campaign.document.path}: {notice}")
-        return campaign
+        return Plan(campaign)
 
-    def _overridden(self, document: Document, config: Mapping[str, Any]) -> Campaign:
-        content = merge(document.content, as_text(config)) if document.content else as_text(config)
-        return Campaign(Document(document.path, content, document.lines))
+    def _locate(self) -> None:
+        """The main Snakefile works inside the folder; a module leaves the directory alone."""
+        workflow, campaign = self._workflow, self.plan.campaign
+        if self.is_main:
+            self._place = Path.cwd() if workflow.overwrite_workdir else campaign.folder()
+        else:
+            self._prefix = f"results/{campaign.name}/"
+            self._place = Path(workflow.modifier.modify_path(self._prefix, "output"))
 
     def _execute(
         self, execute: Callable[..., Any], executor_plugin: Any, *more: Any, **options: Any

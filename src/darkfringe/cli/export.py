@@ -51,7 +51,9 @@ def _content(case: Case, store: Path | None, variable: str, index: int) -> tuple
         )
     if not np.allclose(np.tensordot(optics.kernels, outputs, 1), counts, rtol=0, atol=1e-3):
         outputs = np.full(outputs.shape, np.nan)
-        notices.append("the cubes hold kernels only and a GPU drew others, so NI_IOUT is left empty")
+        notices.append(
+            "the cubes hold kernels only and a GPU drew others, so NI_IOUT is left empty"
+        )
     if optics.field.taper is None:
         notices.append("NIFITS has no hard-edged field of view; the file has no taper at all")
     if has_constant_signal(case.scenario):

@@ -81,8 +81,8 @@ class Terminal:
         finally:
             ended.set()
             display.join()
-            if not (run.failures() or run.was_interrupted or self._verbose):
-                # Whatever else went wrong, such as an unknown target, Snakemake says next.
+            if not (run.progress.meters or run.was_interrupted or self._verbose):
+                # If no job began because of a fault, such as an unknown target, Snakemake says next.
                 self.snakemake_output.targets.append(self._screen)
 
     def conclude(self, code: int) -> int:

@@ -1,12 +1,14 @@
 """Start or reach a run's Dask cluster, and watch that it can still work."""
 
 import logging
+import signal
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +52,14 @@ class Request:
     def local_workers(self) -> int:
         """One for each core, if memory allows; the run itself takes about as much as one."""
         return max(1, min(self.cores, int(MEMORY_LIMIT // self.worker_bytes) - 1))
+
+
+def import_for(settings: Cluster) -> None:
+    """In the main thread: dask-jobqueue, which is slow to import, takes Ctrl-C over as it loads."""
+    if settings.slurm is not None:
+        handler = signal.getsignal(signal.SIGINT)
+        import_module("dask_jobqueue")
+        signal.signal(signal.SIGINT, handler)
 
 
 class Connection:
@@ -121,7 +131,7 @@ class Connection:
             request.log(f"cluster: {request.local_workers} local worker(s)")
             cluster = local.local_cluster(request.local_workers, credentials)
         else:
-            from darkfringe.cluster.slurm import SlurmJobs  # slow to import
+            from darkfringe.cluster.slurm import SlurmJobs
 
             credentials = security.throw_away_credentials(request.hidden, stack)
             self._slurm = SlurmJobs(settings.slurm, credentials, request.logs)

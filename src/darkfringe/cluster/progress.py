@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+_ENOUGH = 0.001  # of the run, to tell its pace
+
 
 @dataclass
 class Meter:
@@ -42,7 +44,11 @@ class Progress:
             self._first = (now, fraction) if fraction else None
             return None
         since, start = self._first
-        return (now - since) * (1 - fraction) / (fraction - start) if fraction > start else None
+        return (
+            (now - since) * (1 - fraction) / (fraction - start)
+            if fraction > start + _ENOUGH
+            else None
+        )
 
     def active(self) -> list[str]:
         """The jobs that have tasks out; those that have results come first."""

@@ -17,7 +17,7 @@ from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
 from darkfringe.cluster import on_worker
-from darkfringe.cluster.connection import Connection, Request
+from darkfringe.cluster.connection import Connection, Request, import_for
 from darkfringe.cluster.progress import Meter
 from darkfringe.cluster.tasks import Task, bundles, task_seconds
 from darkfringe.errors import DarkfringeError
@@ -36,6 +36,7 @@ class Workers:
     """Any thread may use it. The cluster starts on first use, so that an idle run starts none."""
 
     def __init__(self, request: Request, say: Callable[[str], None]) -> None:
+        import_for(request.settings)
         self._request, self._say = request, say
         self._stack, self._lock, self._stopped = ExitStack(), threading.RLock(), threading.Event()
         self._connection: Connection | DarkfringeError | None = None
