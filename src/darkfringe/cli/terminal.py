@@ -82,7 +82,7 @@ class Terminal:
             ended.set()
             display.join()
             if not (run.progress.meters or run.was_interrupted or self._verbose):
-                # If no job began because of a fault, such as an unknown target, Snakemake says next.
+                # A fault before the first job, such as an unknown target, is Snakemake's to tell.
                 self.snakemake_output.targets.append(self._screen)
 
     def conclude(self, code: int) -> int:
