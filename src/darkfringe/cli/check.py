@@ -14,7 +14,7 @@ from darkfringe.cluster.preload import available_cores
 from darkfringe.config.campaign import Campaign, load_campaign
 from darkfringe.config.case import Case
 from darkfringe.config.physical.scene import AU
-from darkfringe.config.physical.setup import zodi_pointing
+from darkfringe.config.physical.setup import all_files, zodi_pointing
 from darkfringe.errors import DarkfringeError
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.planets import point_sources
@@ -88,6 +88,8 @@ def _derived(case: Case) -> Iterator[tuple[str, str]]:
             "local zodi",
             f"{longitude % 360:.1f}° from the Sun in longitude, latitude {latitude:.1f}°",
         )
+    for where, table in all_files(scenario).items():
+        yield "file", f"{table.file}, for {where}:\n{'':22}{table.account.text}"
     for name, planet in point_sources(scenario.scene, optics).items():
         (east, north), photons = (
             planet.position * MAS_PER_RADIAN,

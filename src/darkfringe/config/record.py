@@ -1,5 +1,6 @@
 """Configurations as results record them, and the way back."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ _NULLS_ONLY = {
 }
 # Defaults that a dump fills in, and that may not be written beside the other key.
 _EXCLUDED_BY = {"position_angle": "orbit", "exponent": "psd", "ratio": "positions"}
+_FROM_THE_FILE = {"sha256", "columns_read"}
 
 
 class _PlainDumper(yaml.SafeDumper):
@@ -29,7 +31,9 @@ def as_text(value: Any) -> Any:
     if isinstance(value, BaseModel):
         value = as_written(dump(value))
     if isinstance(value, Mapping):
-        return {str(name): as_text(inner) for name, inner in value.items()}
+        return {
+            unicodedata.normalize("NFC", str(name)): as_text(inner) for name, inner in value.items()
+        }
     if not isinstance(value, str | bytes) and getattr(
         value, "ndim", isinstance(value, list | tuple)
     ):
@@ -81,7 +85,7 @@ def _is_table(dumped: dict[str, Any]) -> bool:
 def _without_derived(dumped: Any) -> Any:
     if not isinstance(dumped, dict):
         return dumped
-    derived = {name for name, other in _EXCLUDED_BY.items() if other in dumped} | {"sha256"}
+    derived = {name for name, other in _EXCLUDED_BY.items() if other in dumped} | _FROM_THE_FILE
     return {
         name: _without_derived(value)
         for name, value in dumped.items()

@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from darkfringe.config.parsing.model import Model
 from darkfringe.config.parsing.quantities import Measure
+from darkfringe.config.physical.files import TableFile
 from darkfringe.config.scenario import Scenario
 from darkfringe.config.settings import Settings
 
@@ -38,7 +39,9 @@ def key_reference() -> str:
         homes[model] = path
         lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         children = []
-        for name, field in model.model_fields.items():
+        for name, field in sorted(
+            model.model_fields.items(), key=lambda item: item[0] in TableFile.model_fields
+        ):
             annotation = Scenario if (model, name) == (Settings, "base") else _annotation(field)
             forms = list(_forms(annotation, f"{path}.{name}".lstrip(".")))
             children += [form for form in forms if isinstance(form, tuple)]

@@ -1,1 +1,4 @@
-"""Other programs' files: tables, spectra, NIFITS and retrieval inputs."""
+"""Other people's files: text, units, tables, retrieval files and NIFITS.
+
+Nothing here knows a scenario.
+"""

@@ -70,7 +70,7 @@ def _flux(planet: Planet, scene: Scene, optics: Optics) -> Array:
     elif spectrum.model is not None:
         emitted = earth_in_channels(optics.edges)
     else:
-        emitted = spectrum.curve.averages(optics.edges)
+        emitted = np.maximum(spectrum.curve.averages(optics.edges), 0)
     if spectrum.is_radiance:
         return emitted * np.pi * ((planet.radius or np.nan) / distance) ** 2
     return emitted * (spectrum.distance / distance) ** 2 if spectrum.distance else emitted

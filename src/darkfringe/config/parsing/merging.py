@@ -10,6 +10,8 @@ _FILE_KEYS = {
     "wavelength_column",
     "flux_column",
     "distance",
+    "extension",
+    "ignore_units",
 }
 
 # Ways to say the same thing. An override that takes one way drops the inherited others.

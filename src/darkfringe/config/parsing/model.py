@@ -1,5 +1,6 @@
 """The base of every configuration model, and its way of pointing at a key."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -41,6 +42,7 @@ def suggestion(word: object, valid: Iterable[str]) -> str:
 
 def choose(what: str, name: str | None, valid: Collection[str]) -> str:
     """The valid name that was asked for, or the only one. Raises ValueError."""
+    name = name and unicodedata.normalize("NFC", name)
     if name is None and len(valid) == 1:
         return next(iter(valid))
     if name is None or name not in valid:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, NamedTuple
@@ -167,20 +168,17 @@ def parse_offset(value: Any) -> Offset:
     return Offset(Measure("a length or an angle", "m", "1 au").parse(value), "m")
 
 
-def _safe_name(value: Any) -> str:
-    if isinstance(value, bool) or not _NAME.fullmatch(str(value)):
+def _safe_name(value: Any, spaces: bool = False) -> str:
+    """An accent may be typed as a character of its own; both ways give the same name."""
+    name = unicodedata.normalize("NFC", str(value))
+    letters = name[:1] + "".join(c for c in name[1:] if not unicodedata.category(c).startswith("M"))
+    letters = re.sub(r"(?<=\S) (?=\S)", "_", letters) if spaces else letters
+    if (isinstance(value, bool) and not spaces) or not _NAME.fullmatch(letters):
         raise ValueError(
             f"{value!r:.80} is not a safe name for a folder; use up to 64 letters, digits, "
             "'_', '-', '+' and '.', starting with a letter or digit"
         )
-    return str(value)
-
-
-def _safe_title(value: Any) -> str:
-    """A name that may have spaces inside, as planets' names do."""
-    if not _NAME.fullmatch(re.sub(r"(?<=\S) (?=\S)", "_", str(value))):
-        _safe_name(value)
-    return str(value)
+    return name
 
 
 def _complex_number(value: Any) -> complex:
@@ -197,8 +195,9 @@ def _complex_number(value: Any) -> complex:
 Separation = Annotated[
     Offset, "a length or an angle", PlainValidator(parse_offset), PlainSerializer(str)
 ]
-Name = Annotated[str, "a name", PlainValidator(_safe_name)]
-Title = Annotated[str, "a name", PlainValidator(_safe_title)]
+Name = Annotated[str, "a name", PlainValidator(lambda value: _safe_name(value))]
+# It may have spaces inside, as planets' names do.
+Title = Annotated[str, "a name", PlainValidator(lambda value: _safe_name(value, spaces=True))]
 Complex = Annotated[
     complex, "a complex number", PlainValidator(_complex_number), PlainSerializer(str)
 ]

@@ -4,6 +4,7 @@ Scalars stay text, so that the models, which know each key's type, read them. YA
 guesses (`010` is 8, `1:30` is 90, `no` is false, `1e3` is text) never apply.
 """
 
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -99,13 +100,14 @@ class _Builder:
                         raise _fault("'<<' takes mappings only", name.start_mark)
                     inherited = source | inherited
                 continue
-            here = (*where, name.value)
-            if name.value in own:
+            word = unicodedata.normalize("NFC", name.value)
+            here = (*where, word)
+            if word in own:
                 raise _fault(
                     f"{'.'.join(map(str, here))}: duplicate key, first given on line "
                     f"{self.document.lines[here]}; keep one of them",
                     name.start_mark,
                 )
             self.document.lines[here] = name.start_mark.line + 1
-            own[name.value] = self.build(value, here, depth)
+            own[word] = self.build(value, here, depth)
         return inherited | own

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from astropy import constants
@@ -15,9 +15,22 @@ from darkfringe.arrays import Array
 from darkfringe.config.parsing.model import KeyProblem, Model, key
 from darkfringe.config.parsing.quantities import Label
 from darkfringe.errors import ConfigError
-from darkfringe.formats.tables import MAX_TABLE_BYTES, Selection, read_curve
+from darkfringe.formats.tables import roles
+from darkfringe.formats.tables.choice import Selection
+from darkfringe.formats.tables.containers import MAX_TABLE_BYTES
+from darkfringe.formats.tables.curves import Reading, Request, read_curve
 from darkfringe.formats.text import read_bytes
 from darkfringe.formats.units import PHOTON_FLUX
+
+_ROUNDING = 2e-3  # of a curve's largest value
+
+
+class Account(NamedTuple):
+    """How a file was read, warnings about it, and each row without a value with its reach."""
+
+    text: str = ""
+    notices: tuple[str, ...] = ()
+    gaps: tuple[tuple[str, u.Quantity], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +55,31 @@ def locate(file: str, folder: Path) -> Path:
 
 
 @lru_cache(maxsize=32)
-def _read(
-    path: Path, stamp: tuple[int, ...], abscissa: Selection, ordinate: Selection
-) -> tuple[str, u.Quantity, u.Quantity]:
+def _read(path: Path, stamp: tuple[int, ...], request: Request) -> tuple[str, Reading]:
     """Cached by `stamp`, since every point of a sweep names the same file."""
     raw = read_bytes(path, MAX_TABLE_BYTES)
-    return hashlib.sha256(raw).hexdigest(), *read_curve(raw, path, abscissa, ordinate)
+    return hashlib.sha256(raw).hexdigest(), read_curve(raw, path, request)
 
 
 class TableFile(Model):
     """A model with a `file` key. Its record holds the file's checksum."""
 
+    extension: Label | None = key("Name or number of the table, in a FITS file of several.", None)
+    ignore_units: bool | None = key("`true` takes the unit keys whatever the file says.", None)
     _curve: Curve = PrivateAttr()
+    _account: Account = PrivateAttr(Account())
     _sha256: str | None = PrivateAttr(None)
+    _columns: str | None = PrivateAttr(None)
 
     @property
     def curve(self) -> Curve:
         """The table, in SI units."""
         return self._curve
+
+    @property
+    def account(self) -> Account:
+        """How it was read."""
+        return self._account
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -67,19 +87,54 @@ class TableFile(Model):
         """Changes when the file is edited, and so reruns what uses it."""
         return self._sha256
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def columns_read(self) -> str | None:
+        """Set where release 0.1 may have misread the file, so that its counts are not kept."""
+        return self._columns
+
     def read(
         self, file: str, info: ValidationInfo, abscissa: Selection, ordinate: Selection
-    ) -> tuple[u.Quantity, u.Quantity]:
+    ) -> Reading:
         """Read `file`, which is relative to the configuration."""
         context = info.context or {}
         path = context.get("copies", {}).get(file) or locate(file, Path(context.get("folder", ".")))
+        request = Request(abscissa, ordinate, self.extension, bool(self.ignore_units))
         try:
             status = path.stat() if path.is_file() else None
             stamp = (status.st_ctime_ns, status.st_size, status.st_ino) if status else ()
-            self._sha256, x, y = _read(path.absolute(), stamp, abscissa, ordinate)
+            self._sha256, reading = _read(path.absolute(), stamp, request)
         except (ConfigError, OSError) as error:
             raise KeyProblem("file", str(error)) from None
-        return x, y
+        gaps = [(gap.row, np.array(gap.span) * reading.x.unit) for gap in reading.gaps]
+        self._account = Account(reading.description, tuple(reading.notices), tuple(gaps))
+        if not _is_customary(reading, ordinate):
+            self._columns = " ".join(str(column.number) for column in reading.columns)
+        return reading
+
+
+def _is_customary(reading: Reading, ordinate: Selection) -> bool:
+    x, y = reading.columns
+    if reading.y.unit == u.percent and reading.y.value.max() <= 1 and ordinate.unit is None:
+        return False
+    is_obvious = len(reading.table.columns) == 2 or not y.name or ordinate.role.is_named_in(y.words)
+    return ordinate.column is not None or ((x.number, y.number) == (1, 2) and is_obvious)
+
+
+def _without_rounding(reading: Reading, values: Array, highest: float, file: str) -> Array:
+    """Values from 0 to `highest`; what lies just beyond is taken as a rounding error."""
+    slack = _ROUNDING * min(np.abs(values).max(), highest)
+    if values.min() < -slack:
+        raise KeyProblem(
+            "file", f"{file}: {reading.row(int(values.argmin()))}: the value is negative"
+        )
+    if values.max() > highest + slack:
+        raise KeyProblem(
+            "file",
+            f"{file}: {reading.row(int(values.argmax()))}: {reading.y[values.argmax()]:g} is above "
+            "1" + "; for percentages set value_unit: '%'" * (reading.y.unit == u.one),
+        )
+    return np.clip(values, 0, highest)
 
 
 def to_wavelength(axis: u.Quantity) -> u.Quantity:
@@ -134,22 +189,16 @@ class EfficiencyFile(TableFile):
 
     @model_validator(mode="after")
     def _load(self, info: ValidationInfo) -> Self:
-        axis, value = self.read(
+        reading = self.read(
             self.file,
             info,
-            Selection("wavelength", self.wavelength_column, self.wavelength_unit),
-            Selection("value", self.value_column, self.value_unit),
+            Selection(roles.WAVELENGTH, self.wavelength_column, self.wavelength_unit),
+            Selection(roles.EFFICIENCY, self.value_column, self.value_unit),
         )
-        if not value.unit.is_equivalent(u.one):
-            raise KeyProblem("value_unit", f"'{value.unit}' is no fraction")
-        fraction = value.to_value(u.one)
-        if fraction.min() < 0 or fraction.max() > 1:
-            raise KeyProblem(
-                "file",
-                f"{self.file}: the values run from {fraction.min():g} to {fraction.max():g}, "
-                "not within 0 to 1; for percentages set value_unit: '%'",
-            )
-        self._curve = by_wavelength(to_wavelength(axis), fraction)
+        if not reading.y.unit.is_equivalent(u.one):
+            raise KeyProblem("value_unit", f"'{reading.y.unit}' is no fraction")
+        fraction = _without_rounding(reading, reading.y.to_value(u.one), 1, self.file)
+        self._curve = by_wavelength(to_wavelength(reading.x), fraction)
         return self
 
 
@@ -158,26 +207,37 @@ class PowerSpectrumFile(TableFile):
 
     file: str = key("Table of the one-sided power spectral density against frequency.")
     frequency_unit: str | None = key("Unit of the frequencies, unless the file gives it.", None)
-    psd_unit: str | None = key("Unit of the density, such as `nm2/Hz`, unless in the file.", None)
+    psd_unit: str | None = key(
+        "Unit of the density, as `nm2/Hz` or `nm/√Hz`, unless in the file.", None
+    )
     frequency_column: Label | None = key("Name or number (from 1) of that column.", None)
     psd_column: Label | None = key("Name or number (from 1) of that column.", None)
     _density_unit: Any = PrivateAttr()
 
     @model_validator(mode="after")
     def _load(self, info: ValidationInfo) -> Self:
-        frequency, density = self.read(
+        reading = self.read(
             self.file,
             info,
-            Selection("frequency", self.frequency_column, self.frequency_unit),
-            Selection("psd", self.psd_column, self.psd_unit),
+            Selection(roles.FREQUENCY, self.frequency_column, self.frequency_unit),
+            Selection(roles.DENSITY, self.psd_column, self.psd_unit),
         )
-        if not frequency.unit.is_equivalent(u.Hz):
-            raise KeyProblem("frequency_unit", f"'{frequency.unit}' is no frequency")
-        if density.value.min() < 0 or not density.value.any():
-            raise KeyProblem("file", f"{self.file}: the density must be positive or zero")
-        density = density.decompose()
-        self._curve = Curve(frequency.to_value(u.Hz), density.value)
-        self._density_unit = density.unit
+        if not reading.x.unit.is_equivalent(u.Hz):
+            raise KeyProblem("frequency_unit", f"'{reading.x.unit}' is no frequency")
+        if reading.gaps:
+            raise KeyProblem("file", f"{self.file}: {reading.gaps[0].row}: the psd is missing")
+        density = reading.y.decompose()
+        values, unit = _without_rounding(reading, density.value, np.inf, self.file), density.unit
+        if not values.any():
+            raise KeyProblem("file", f"{self.file}: the density is zero everywhere")
+        if any(power % 1 for power in unit.powers):  # per root hertz
+            values, unit = values**2, unit**2
+            self._account = self._account._replace(text=f"{self._account.text}; squared")
+        elif "asd" in reading.columns[1].words and not self.ignore_units:
+            raise KeyProblem(
+                "psd_unit", f"{self.file} holds an amplitude density; give a unit such as 'nm/√Hz'"
+            )
+        self._curve, self._density_unit = Curve(reading.x.to_value(u.Hz), values), unit
         return self
 
     def is_density_of(self, unit: str) -> bool:

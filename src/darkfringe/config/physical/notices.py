@@ -6,9 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from astropy import constants
 
+from darkfringe.arrays import MAS_PER_RADIAN
 from darkfringe.config.physical.instrument import OptimalBaseline
 from darkfringe.config.physical.setup import (
+    MAX_SUBSTEPS,
     Setup,
+    all_files,
     collector_positions,
     micrometres,
     perturbation_band,
@@ -23,11 +26,13 @@ _SUN_AVOIDANCE = math.radians(45)
 def notices(scenario: Setup) -> list[str]:
     """Each starts with the key that it is about."""
     checks = (
+        _read_with_doubt,
         _short_files,
         _bright_files,
         _array,
         _frames,
         _smearing,
+        _outside_the_field,
         _power_spectra,
         _pointing,
         _ignored_distances,
@@ -35,9 +40,15 @@ def notices(scenario: Setup) -> list[str]:
     return [notice for check in checks for notice in check(scenario)]
 
 
+def _read_with_doubt(scenario: Setup) -> Iterator[str]:
+    for where, table in all_files(scenario).items():
+        yield from (f"{where}: {table.file}: {notice}" for notice in table.account.notices)
+
+
 def _short_files(scenario: Setup) -> Iterator[str]:
     edges = scenario.instrument.channels.boundaries()
-    for where, (file, curve) in spectral_files(scenario).items():
+    for where, table in spectral_files(scenario).items():
+        file, curve = table.file, table.curve
         for gap in ((edges[0], curve.x[0]), (curve.x[-1], edges[-1])):
             if gap[1] > gap[0] * (1 + 1e-9):
                 yield (
@@ -92,20 +103,52 @@ def _smearing(scenario: Setup) -> Iterator[str]:
     timing, positions = scenario.observation, collector_positions(scenario)
     longest = np.linalg.norm(positions[:, None] - positions, axis=-1).max()
     shortest_wavelength = scenario.instrument.channels.boundaries()[0]
-    for name, planet in scenario.scene.active_planets.items():
-        if planet.separation is not None:
-            angle = planet.separation.angle(scenario.scene.distance)
-        elif planet.orbit and scenario.scene.distance:
-            angle = planet.orbit.semi_major_axis / scenario.scene.distance
+    for name, angle in _widest_separations(scenario).items():
         fringes = 2 * math.pi * timing.frame_time / timing.period * angle * longest
         fringes /= shortest_wavelength
         # 1 − sinc(x) is about (πx)²/6.
         needed = math.ceil(math.pi * fringes / math.sqrt(6 * _TOLERATED_SMEARING))
+        remedy = f"set observation.substeps to {needed} to include that"
+        if needed > MAX_SUBSTEPS:
+            shorter = 0.99 * timing.frame_time * MAX_SUBSTEPS / needed
+            remedy = (
+                f"little of it is left. Check the baseline and the separation, or use frames of at "
+                f"most {shorter:.3g} s with observation.substeps: {MAX_SUBSTEPS}"
+            )
         if needed > timing.substeps:
             yield (
-                f"observation.frame_time: {name} crosses up to {fringes:.2g} fringes in a frame, "
-                f"which smears its signal; set observation.substeps to {needed} to include that"
+                f"observation.frame_time: {name} crosses up to {fringes:.3g} fringes in a frame, "
+                f"which smears its signal; {remedy}"
             )
+
+
+def _outside_the_field(scenario: Setup) -> Iterator[str]:
+    instrument, edges = scenario.instrument, scenario.instrument.channels.boundaries()
+    centres = (edges[1:] + edges[:-1]) / 2
+    for name, angle in _widest_separations(scenario).items():
+        blind = centres < (shortest := 2 * instrument.aperture_diameter * angle)
+        if instrument.field_of_view == "top_hat" and blind.any():
+            which = (
+                "every channel"
+                if blind.all()
+                else f"the {blind.sum()} channels below {shortest * 1e6:.3g} µm"
+            )
+            yield (
+                f"scene.planets.{name}: at up to {angle * MAS_PER_RADIAN:.0f} mas it is outside "
+                f"the top_hat field in {which}; move it in, or use a "
+                "smaller aperture_diameter or 'field_of_view: single_mode'"
+            )
+
+
+def _widest_separations(scenario: Setup) -> dict[str, float]:
+    """In rad; for an orbit, that of its apoapsis seen face-on."""
+    found, distance = {}, scenario.scene.distance
+    for name, planet in scenario.scene.active_planets.items():
+        if planet.separation is not None:
+            found[name] = planet.separation.angle(distance)
+        elif planet.orbit and distance:
+            found[name] = planet.orbit.semi_major_axis * (1 + planet.orbit.eccentricity) / distance
+    return found
 
 
 def _power_spectra(scenario: Setup) -> Iterator[str]:

@@ -10,10 +10,16 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 from darkfringe.config.parsing import quantities as q
 
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d+)([hd°: ])\s*(\d+)[m': ]\s*(\d+(?:\.\d*)?)[s\"]?")
+_HOURS = re.compile(r"(\d+(?:\.\d*)?) ?h(?:ours?|r)?(?: ?(\d+(?:\.\d*)?) ?m(?:in)?)?")
 
 
 def _from_sexagesimal(value: Any, hours: bool) -> Any:
     """Catalogues write `01h44m04s` or `01 44 04`; a right ascension is then in hours."""
+    if hours and (short := _HOURS.fullmatch(str(value).strip())):
+        whole, minutes = float(short[1]), float(short[2] or 0)
+        if whole >= 24 or minutes >= 60:
+            raise ValueError(f"{value!r} is impossible; check its hours and minutes")
+        return f"{15 * (whole + minutes / 60)!r} deg"
     if not (isinstance(value, str) and (match := _SEXAGESIMAL.fullmatch(value.strip()))):
         return value
     whole, minutes, seconds = (float(match[i]) for i in (2, 4, 5))

@@ -11,7 +11,8 @@ from darkfringe.config.parsing import quantities as q
 from darkfringe.config.parsing.model import KeyProblem, Model, key, suggestion
 from darkfringe.config.physical.files import TableFile, by_wavelength, to_photon_flux, to_wavelength
 from darkfringe.config.physical.pointing import Declination, RightAscension
-from darkfringe.formats.tables import Selection
+from darkfringe.formats.tables import roles
+from darkfringe.formats.tables.choice import Selection
 
 BACKGROUNDS = ("star", "exozodi", "local_zodi", "dark_current")
 AU = float(constants.au.value)
@@ -86,16 +87,18 @@ class Spectrum(TableFile):
         self.exactly_one("model", "blackbody", "file")
         if self.file is None:
             columns = ("wavelength_unit", "flux_unit", "wavelength_column", "flux_column")
-            self.forbidden("applies to a file only", "distance", *columns)
+            self.forbidden(
+                "applies to a file only", "distance", "extension", "ignore_units", *columns
+            )
             return self
-        axis, flux = self.read(
+        reading = self.read(
             self.file,
             info,
-            Selection("wavelength", self.wavelength_column, self.wavelength_unit),
-            Selection("flux", self.flux_column, self.flux_unit),
+            Selection(roles.WAVELENGTH, self.wavelength_column, self.wavelength_unit),
+            Selection(roles.FLUX, self.flux_column, self.flux_unit),
         )
-        wavelength = to_wavelength(axis)
-        photons, self._is_radiance = to_photon_flux(flux, wavelength)
+        wavelength = to_wavelength(reading.x)
+        photons, self._is_radiance = to_photon_flux(reading.y, wavelength)
         self._curve = by_wavelength(wavelength, photons)
         return self
 

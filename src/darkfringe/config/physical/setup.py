@@ -11,12 +11,13 @@ from darkfringe.arrays import Array
 from darkfringe.config.parsing import quantities as q
 from darkfringe.config.parsing.merging import merge
 from darkfringe.config.parsing.model import KeyProblem, Location, Model, key
-from darkfringe.config.physical.files import Curve, EfficiencyFile
+from darkfringe.config.physical.files import EfficiencyFile, PowerSpectrumFile, to_wavelength
 from darkfringe.config.physical.instrument import Instrument, OptimalBaseline
 from darkfringe.config.physical.perturbations import Perturbations
 from darkfringe.config.physical.pointing import Date, ecliptic_pointing
-from darkfringe.config.physical.scene import Scene
+from darkfringe.config.physical.scene import Scene, Spectrum
 
+MAX_SUBSTEPS = 1000
 _Setup = TypeVar("_Setup", bound="Setup")
 
 
@@ -26,7 +27,7 @@ class Observation(Model):
     duration: q.Duration = key("Total time; only whole frames are kept.")
     frame_time: q.Duration = key("Detector integration time.")
     rotation_period: q.Duration | None = key("By default the duration: one rotation.", None)
-    substeps: Annotated[int, q.Whole(high=1000)] = key(
+    substeps: Annotated[int, q.Whole(high=MAX_SUBSTEPS)] = key(
         "Array angles averaged within each frame.", 1
     )
     date: Date | None = key("Start of the observation (UTC), for the local zodi.", None)
@@ -150,7 +151,15 @@ class Setup(Model):
 
     def _check_files(self) -> None:
         edges = self.instrument.channels.boundaries()
-        for where, (file, curve) in spectral_files(self).items():
+        for where, table in spectral_files(self).items():
+            file, curve = table.file, table.curve
+            for row, reach in table.account.gaps:
+                low, high = np.sort(to_wavelength(reach).value)
+                if low < edges[-1] and high > edges[0]:
+                    what = "value" if where[0] == "instrument" else "flux"
+                    raise KeyProblem(
+                        where, f"{file}: {row}: the {what} is missing, and the channels need it"
+                    )
             if curve.x[0] >= edges[-1] or curve.x[-1] <= edges[0]:
                 raise KeyProblem(
                     where,
@@ -158,7 +167,8 @@ class Setup(Model):
                     f"{micrometres(edges)}; check the file and its wavelength_unit",
                 )
             means = curve.averages(edges)
-            bad = np.flatnonzero(means <= 0 if where[0] == "instrument" else means < 0)
+            rounding = 1e-6 * means.max()
+            bad = np.flatnonzero(means <= 0 if where[0] == "instrument" else means < -rounding)
             if bad.size:
                 raise KeyProblem(
                     where,
@@ -227,15 +237,27 @@ def perturbation_band(scenario: Setup) -> tuple[float, float]:
     return 1 / timing.period, scenario.perturbations.max_frequency or 0.5 / timing.frame_time
 
 
-def spectral_files(scenario: Setup) -> dict[Location, tuple[str, Curve]]:
+def spectral_files(scenario: Setup) -> dict[Location, Spectrum | EfficiencyFile]:
     """Every table against wavelength, by its key."""
-    found: dict[Location, tuple[str, Curve]] = {}
+    found: dict[Location, Spectrum | EfficiencyFile] = {}
     for name, planet in scenario.scene.active_planets.items():
-        if (file := planet.spectrum.file) is not None:
-            found["scene", "planets", name, "spectrum"] = file, planet.spectrum.curve
+        if planet.spectrum.file is not None:
+            found["scene", "planets", name, "spectrum"] = planet.spectrum
     for name in ("throughput", "quantum_efficiency"):
         if isinstance(efficiency := getattr(scenario.instrument, name), EfficiencyFile):
-            found["instrument", name] = efficiency.file, efficiency.curve
+            found["instrument", name] = efficiency
+    return found
+
+
+def all_files(scenario: Setup) -> dict[str, Spectrum | EfficiencyFile | PowerSpectrumFile]:
+    """Every table, by its dotted key."""
+    found: dict[str, Spectrum | EfficiencyFile | PowerSpectrumFile] = {
+        ".".join(map(str, where)): table for where, table in spectral_files(scenario).items()
+    }
+    for prefix, own in (("", scenario), ("calibrator.", scenario.calibrator)):
+        for kind, perturbation in own.perturbations.given().items() if own else ():
+            if perturbation.psd is not None:
+                found[f"{prefix}perturbations.{kind}.psd"] = perturbation.psd
     return found
 
 
