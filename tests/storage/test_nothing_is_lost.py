@@ -11,7 +11,7 @@ import darkfringe as df
 from darkfringe.campaign.plan import Plan
 from darkfringe.cli import main
 from darkfringe.config.campaign import load_campaign
-from darkfringe.storage import keys
+from darkfringe.storage import keys, superseded
 
 from cases import OPTIMISTIC, ROOT, SECOND_PLANET, TINY, write_campaign
 from in_process import perform
@@ -65,6 +65,20 @@ def test_a_typo_is_kept_until_it_is_undone(out, tmp_path, capsys, changes, top, 
     assert "analysed 0 realisations, kept 40" in output
     assert (out / "summary.csv").read_text() == summary
     assert_undisturbed(tmp_path / "campaign.yaml", out)
+
+
+def test_forced_work_leaves_what_is_superseded(out, tmp_path):
+    perform(edit(tmp_path, realisations=4), out)
+    superseded.discard(out, Plan(load_campaign(tmp_path / "campaign.yaml")).contents)
+    assert "simulated 4 realisations, kept 36" in perform(edit(tmp_path), out)
+    assert_undisturbed(tmp_path / "campaign.yaml", out)
+
+
+def test_check_says_what_is_done_and_whose_the_folder_was(out, tmp_path, capsys):
+    assert " holds 3 of 6 jobs" in said(capsys, "check", edit(tmp_path), "--out", out)
+    main(["check", str(edit(tmp_path, file="copy.yaml", seed=5)), "--out", str(out)])
+    printed = capsys.readouterr()
+    assert "jobs' results" not in printed.out and "was last run from" in printed.err
 
 
 def test_clean_removes_what_is_superseded_and_no_more(out, tmp_path, capsys):

@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +77,16 @@ def test_forcerun_computes_anew_and_delete_all_output_deletes(copy):
     run(campaign, out, targets=["--delete-all-output"])
     assert {path.name for path in out.iterdir()} == {".darkfringe", ".snakemake", "logs"}
     assert not list(out.glob(".darkfringe/work/scenarios/**/*.*"))
+
+
+def test_a_mistyped_target_is_refused_before_an_edit_clears_the_folder(copy):
+    campaign, before = copy / "campaign.yaml", write_times(copy / "out")
+    campaign.write_text(campaign.read_text().replace("shaky", "renamed"))
+    words = ["run", campaign, "--out", copy / "out", "--", "sumary.csv"]
+    ended = subprocess.run([sys.executable, "-m", "darkfringe", *words], capture_output=True)
+    assert ended.returncode == 2 and b"did you mean summary.csv?" in ended.stderr
+    assert (copy / "out" / "report.html").exists()
+    assert write_times(copy / "out" / "shaky").items() <= before.items()
 
 
 def test_stores_open_plainly_and_say_where_they_came_from(finished):

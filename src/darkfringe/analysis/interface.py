@@ -1,5 +1,8 @@
 """The analysis for notebooks and scripts."""
 
+# So that help() prints `ArrayLike`, and not the long union behind it.
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import darkfringe
 from darkfringe.campaign import analyse, budget, costs, simulate, study
@@ -10,7 +11,7 @@ from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.report.figure_plan import planned_figures
 from darkfringe.storage import keys, layout
-from darkfringe.storage.contents import Contents
+from darkfringe.storage.contents import Contents, read_manifest
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,15 @@ class Plan:
             self.campaign.all_cases
         )
         return costs.seconds(costs.START + serial) + work / workers
+
+    def finished(self, folder: Path) -> int:
+        """How many of the needed jobs have their present results on show in a folder."""
+        shown = read_manifest(folder)
+        return sum(
+            job.contents.products.items() <= shown.items()
+            and all((folder / path).exists() for path in job.outputs)
+            for job in self.needed
+        )
 
     def _add(
         self,

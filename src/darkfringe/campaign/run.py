@@ -20,7 +20,7 @@ from darkfringe.config.record import as_yaml
 from darkfringe.errors import DamageError, DarkfringeError
 from darkfringe.simulation import devices
 from darkfringe.storage import contents, files, layout, superseded
-from darkfringe.storage.folder import Snapshot, locked
+from darkfringe.storage.folder import Snapshot, locked, other_owner
 
 _NETWORK_LATENCY, _LOCAL_LATENCY = 90.0, 1.0
 _ERROR = "error: "
@@ -43,6 +43,8 @@ def claimed(
     """Lock the folder and make it show this configuration alone, before Snakemake looks at it."""
     refuse_if_impossible(plan, folder, runs_here)
     with locked(folder):
+        if (previous := other_owner(folder, plan.campaign)) is not None:
+            say(previous)
         contents.reconcile(folder, plan.contents)
         snapshot = Snapshot.take(plan.campaign, folder, cores)
         if not (folder / layout.CONFIGURATION).exists():

@@ -5,6 +5,7 @@ that Snakemake starts elsewhere, on SLURM or in a module, reads the folder's sna
 """
 
 import math
+import os
 import signal
 import sys
 import threading
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,7 @@ from darkfringe.config.parsing.merging import merge
 from darkfringe.config.parsing.yaml_file import Document
 from darkfringe.config.record import as_text
 from darkfringe.errors import DarkfringeError
-from darkfringe.storage import contents, files, layout
+from darkfringe.storage import files, layout, superseded
 from darkfringe.storage.folder import Snapshot
 
 # Jobs only wait for their tasks, so many more of them than cores can be under way.
@@ -162,13 +164,16 @@ class Driver:
         workflow, executor = self._workflow, executor_plugin.common_settings
         proceed = partial(execute, executor_plugin, *more, **options)
         if executor.dryrun_exec:
-            return proceed()
+            done = proceed()
+            _print("A job that is listed computes only what the folder does not keep already.")
+            return done
         # Threads would change how a parent's own `run:` rules behave.
         workflow.execution_settings.use_threads |= self.is_main or not workflow.is_main_process
         one_node = not (workflow.remote_exec or executor.non_local_exec)
         with ExitStack() as stack:
             with _plain_errors():
                 if workflow.is_main_process:
+                    self._refuse_unknown_targets()
                     snapshot = stack.enter_context(self._claimed(one_node))
                 else:
                     snapshot = Snapshot.read(self.folder)
@@ -189,6 +194,17 @@ class Driver:
             stack.callback(run.workers.close)
             return proceed()
 
+    def _refuse_unknown_targets(self) -> None:
+        """Snakemake would too, but only after the folder has been cleared for an edit."""
+        known = [path for job in self.plan.jobs.values() for path in (*job.outputs, job.log)]
+        known += [rule.name for rule in self._workflow.rules]
+        for target in self._workflow.dag_settings.targets if self.is_main else ():
+            if (name := os.path.relpath(self.folder / target, self.folder)) not in known:
+                advice = "".join(
+                    f"; did you mean {one}?" for one in get_close_matches(name, known, 1)
+                )
+                raise DarkfringeError(f"this campaign makes no {target}{advice}")
+
     def _claimed(self, runs_here: bool) -> AbstractContextManager[Snapshot]:
         return claimed(self.plan, self.folder, self._cores, runs_here, self._caller.say)
 
@@ -207,7 +223,7 @@ class Driver:
             if not only_touches:
                 files.remove(self.folder / planned.log)
                 if job in forced:
-                    contents.discard(self.folder, planned.contents)
+                    superseded.discard(self.folder, planned.contents)
         onstart(log)
 
     def _delete_output(self, delete: Callable[..., None], only_temp: bool, dryrun: bool) -> None:
@@ -217,7 +233,7 @@ class Driver:
         with _plain_errors(), self._claimed(runs_here=False):
             delete(only_temp=False, dryrun=False)
             for _, planned in self._ours(self._workflow.dag.jobs):
-                contents.discard(self.folder, planned.contents)
+                superseded.discard(self.folder, planned.contents)
 
     def _ours(self, jobs: Any) -> list[tuple[Any, PlannedJob]]:
         by_output = {self.folder / one.outputs[0]: one for one in self.plan.jobs.values()}

@@ -19,7 +19,8 @@ from darkfringe.errors import DarkfringeError
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.planets import point_sources
 from darkfringe.storage import contents, superseded
-from darkfringe.wording import duration, size
+from darkfringe.storage.folder import other_owner
+from darkfringe.wording import duration, relative_if_shorter, size
 
 
 def main(arguments: Namespace) -> None:
@@ -30,6 +31,11 @@ def main(arguments: Namespace) -> None:
     plan, folder = Plan(campaign), campaign.folder(arguments.out)
     print(*_content(campaign), *_cost(plan, arguments.cores), sep="\n")
     try:
+        jobs = len(plan.needed)
+        if finished := plan.finished(folder):
+            print(f"{relative_if_shorter(folder)} holds {finished} of {jobs} jobs' results")
+        if previous := other_owner(folder, campaign):
+            print(previous, file=sys.stderr)
         if leftovers := superseded.find(folder, plan.contents, on_show=True):
             print(superseded.notice(leftovers, folder))
         contents.refuse_foreign(folder, plan.contents)

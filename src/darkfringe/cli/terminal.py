@@ -50,7 +50,7 @@ class Terminal:
 
     def __init__(self, verbose: bool) -> None:
         self._screen, self._verbose = sys.stderr, verbose
-        self._console = Console(file=self._screen, markup=False, highlight=False, emoji=False)
+        self._console = _console(self._screen)
         self._held = io.StringIO()
         self.snakemake_output = _Switch(self._screen if verbose else self._held)
         self._run: Run | None = None
@@ -130,6 +130,13 @@ class Terminal:
                 last = now
 
 
+def _console(file: TextIO) -> Console:
+    """A notebook sets FORCE_COLOR, but cannot redraw a line; so only the stream itself counts."""
+    return Console(
+        file=file, force_terminal=file.isatty(), markup=False, highlight=False, emoji=False
+    )
+
+
 def _status(meters: Progress) -> str:
     left, jobs = meters.seconds_left(), meters.active()
     status = f"{meters.fraction():4.0%}" + (f", about {duration(left)} left" if left else "")
@@ -148,7 +155,7 @@ def _show_results(run: Run) -> None:
         for row in rows[:_MOST_ROWS]:
             names, numbers = (row[column] for column in list(_COLUMNS)[:2]), list(_COLUMNS)[2:]
             table.add_row(*names, *(short(row[column]) for column in numbers))
-        console = Console(markup=False, highlight=False, emoji=False)
+        console = _console(sys.stdout)
         console.width = console.width if console.is_terminal else 200
         console.print(table)
         if len(rows) > _MOST_ROWS:

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 from darkfringe.errors import DarkfringeError
 from darkfringe.storage import files, layout
+from darkfringe.storage.contents import read_manifest
 from darkfringe.storage.folder import locked
 from darkfringe.storage.verification import find_damage
 
@@ -24,4 +25,6 @@ def main(arguments: Namespace) -> None:
         if not can_write:
             remedy = f"the folder is read-only; where it is not, verify it and {remedy}"
         raise DarkfringeError("\n".join([*map(str, damage), remedy]))
-    print("every store is whole")
+    absent = [path for path in read_manifest(folder) if path.endswith("statistics.zarr")]
+    absent = [path for path in absent if not (folder / path).exists()]
+    print("every store is whole" + ", but the run is not finished" * bool(absent))

@@ -72,10 +72,3 @@ def reconcile(folder: Path, wanted: Contents) -> None:
         if os.path.lexists(shelved := folder / layout.SHELF / key / path):
             files.move(shelved, folder / path)
             files.prune(shelved, folder)
-
-
-def discard(folder: Path, contents: Contents) -> None:
-    """Delete products and the work behind them, so that they are really made anew."""
-    for path in (*contents.products, *contents.work):
-        files.remove(folder / path)
-        files.prune(folder / path, folder)

@@ -5,7 +5,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from darkfringe.config.parsing.yaml_file import Document
 from darkfringe.config.physical.files import locate
 from darkfringe.errors import ConfigError, DarkfringeError, StoreError
 from darkfringe.storage import files, layout, stores
+from darkfringe.wording import relative_if_shorter
 
 _SHOWN = 4
 
@@ -72,6 +73,20 @@ class Snapshot:
         """As the run saw it."""
         copies = table_copies(folder, self.tables.items())
         return Campaign(Document(Path(self.path), self.content, copies=copies))
+
+
+def other_owner(folder: Path, campaign: Campaign) -> str | None:
+    """A warning if the folder was last run from another file, which still exists."""
+    if not (folder / layout.SNAPSHOT).exists():
+        return None
+    with suppress(StoreError):
+        last, own = Path(Snapshot.read(folder).path), campaign.document.path
+        if last.is_file() and last.resolve() != own.resolve():
+            return (
+                f"warning: {relative_if_shorter(folder)} was last run from "
+                f"{relative_if_shorter(last)}; to keep both in sight, change 'name' or use --out"
+            )
+    return None
 
 
 def table_copies(folder: Path, tables: Iterable[tuple[str, str]]) -> dict[str, Path]:

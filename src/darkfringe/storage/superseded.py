@@ -12,7 +12,7 @@ from darkfringe.wording import relative_if_shorter, size
 
 _USED = "used.json"
 _DERIVED = "stores, tables and figures"
-_SHOWN = 4
+_SHOWN = 3
 
 
 @dataclass
@@ -42,7 +42,7 @@ def find(folder: Path, wanted: Contents, on_show: bool = False) -> list[Leftover
 
 def describe(leftovers: list[Leftover]) -> str:
     """One line."""
-    more = [f"and {len(leftovers) - _SHOWN} more"] * (len(leftovers) > _SHOWN)
+    more = ["and smaller items"] * (len(leftovers) > _SHOWN)
     listed = "; ".join([*map(str, leftovers[:_SHOWN]), *more])
     return f"{size(sum(one.bytes for one in leftovers))}: {listed}"
 
@@ -51,8 +51,8 @@ def notice(leftovers: list[Leftover], folder: Path) -> str:
     """What `check` and `run` say."""
     place = shlex.quote(str(relative_if_shorter(folder)))
     return (
-        f"superseded, {describe(leftovers)}. It is kept, and reused if you undo the edit; "
-        f"'darkfringe clean {place}' deletes it"
+        f"superseded, {describe(leftovers)}\n"
+        f"  It is kept in case you go back; 'darkfringe clean {place}' deletes it."
     )
 
 
@@ -61,6 +61,18 @@ def remove(folder: Path, leftovers: list[Leftover]) -> None:
     for path in (path for leftover in leftovers for path in leftover.paths):
         files.remove(path)
         files.prune(path, folder)
+
+
+def discard(folder: Path, contents: Contents) -> None:
+    """Delete products and the work behind them, to be made anew. What is superseded stays."""
+    for product in contents.products:
+        files.remove(folder / product)
+        files.prune(folder / product, folder)
+    for work, needed in contents.work.items():
+        for path in list(files.files_in(folder / work)):
+            if (_start(path) or 0) < needed:
+                files.remove(path)
+                files.prune(path, folder)
 
 
 def note_use(folder: Path, work: str, key: str, needs: Needs) -> None:

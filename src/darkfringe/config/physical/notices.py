@@ -33,6 +33,7 @@ def notices(scenario: Setup) -> list[str]:
         _frames,
         _smearing,
         _outside_the_field,
+        _inside_the_star,
         _power_spectra,
         _pointing,
         _ignored_distances,
@@ -104,6 +105,8 @@ def _smearing(scenario: Setup) -> Iterator[str]:
     longest = np.linalg.norm(positions[:, None] - positions, axis=-1).max()
     shortest_wavelength = scenario.instrument.channels.boundaries()[0]
     for name, angle in _widest_separations(scenario).items():
+        if angle > _field_radius(scenario):
+            continue  # its place is what is wrong
         fringes = 2 * math.pi * timing.frame_time / timing.period * angle * longest
         fringes /= shortest_wavelength
         # 1 − sinc(x) is about (πx)²/6.
@@ -127,7 +130,12 @@ def _outside_the_field(scenario: Setup) -> Iterator[str]:
     centres = (edges[1:] + edges[:-1]) / 2
     for name, angle in _widest_separations(scenario).items():
         blind = centres < (shortest := 2 * instrument.aperture_diameter * angle)
-        if instrument.field_of_view == "top_hat" and blind.any():
+        if instrument.field_of_view != "top_hat" and angle > _field_radius(scenario):
+            yield (
+                f"scene.planets.{name}: at up to {angle * MAS_PER_RADIAN:.4g} mas it is far "
+                "outside the field of view in every channel; check the unit of its separation"
+            )
+        elif instrument.field_of_view == "top_hat" and blind.any():
             which = (
                 "every channel"
                 if blind.all()
@@ -137,6 +145,25 @@ def _outside_the_field(scenario: Setup) -> Iterator[str]:
                 f"scene.planets.{name}: at up to {angle * MAS_PER_RADIAN:.0f} mas it is outside "
                 f"the top_hat field in {which}; move it in, or use a "
                 "smaller aperture_diameter or 'field_of_view: single_mode'"
+            )
+
+
+def _field_radius(scenario: Setup) -> float:
+    """In rad: beyond it, less than a millionth of the light is left in any channel."""
+    view, longest = scenario.instrument.field_of_view, scenario.instrument.channels.boundaries()[-1]
+    taper = math.pi / 2 if isinstance(view, str) else view.gaussian
+    if not taper:
+        return math.inf
+    return math.sqrt(math.log(1e6)) / taper * longest / scenario.instrument.aperture_diameter
+
+
+def _inside_the_star(scenario: Setup) -> Iterator[str]:
+    star = scenario.scene.star
+    for name, angle in _widest_separations(scenario).items():
+        if star and angle < star.radius / star.distance:
+            yield (
+                f"scene.planets.{name}: at {angle * MAS_PER_RADIAN:.3g} mas it lies inside the "
+                "star's disc; check the unit of its separation"
             )
 
 
