@@ -1,4 +1,4 @@
-"""Sizes, durations and paths for messages."""
+"""Numbers, sizes, durations and paths for messages."""
 
 import math
 from pathlib import Path
@@ -23,3 +23,17 @@ def duration(seconds: float) -> str:
     if seconds > 7200:
         return f"{seconds / 3600:.1f} h"
     return f"{seconds / 60:.1f} min" if seconds > 90 else f"{seconds:.0f} s"
+
+
+def short(cell: str | float) -> str:
+    """A table's cell, with a measured number cut to three digits."""
+    if isinstance(cell, float):
+        return "–" if math.isnan(cell) else f"{cell:.3g}"
+    return str(cell) or "–"
+
+
+def percent(fraction: float) -> str:
+    """To two or three digits, and never a rounded 100 %."""
+    if 0.999 < fraction < 1:
+        return "over 99.9 %"
+    return f"{100 * fraction:.3g} %" if fraction > 1e-6 or not fraction else "below 0.0001 %"

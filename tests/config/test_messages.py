@@ -1,5 +1,7 @@
 """Bad configurations get one short message with the file, the key and the remedy."""
 
+import re
+
 import pytest
 
 from darkfringe import ConfigError, DarkfringeWarning, Scenario
@@ -8,6 +10,7 @@ from darkfringe.config.campaign import load_campaign
 
 from cases import KITE, ROOT, mapping, write_campaign
 
+SEPARATION = "scene.planets.earth.separation"
 QUICK = (ROOT / "config" / "quick.yaml").read_text()
 BAD_SCENARIOS = [
     (
@@ -128,11 +131,31 @@ def test_the_message_points_at_the_line(tmp_path, old, place):
         ({"observation.frame_time": "4 h"}, r"smears its signal; set observation.substeps to \d"),
         ({"observation.frame_time": "3 d", "scene.planets": None}, "only 3 whole frames"),
         (KITE | {"instrument.array.ratio": 6}, "no effect on a kite"),
+        ({SEPARATION: "60 m"}, "inside the star's disc"),
+        ({SEPARATION: "60 arcsec"}, "far outside the field of view"),
+        (
+            {
+                SEPARATION: "300 mas",
+                "instrument.field_of_view": "top_hat",
+                "observation.substeps": 9,
+            },
+            r"outside the top_hat field in the \d+ channels below",
+        ),
     ],
 )
 def test_doubtful_scenarios_warn(change, expected):
     with pytest.warns(DarkfringeWarning, match=expected):
         Scenario.from_dict(mapping(change))
+
+
+def test_advice_on_substeps_can_be_followed(tmp_path):
+    wide = {"instrument.array.nulling_baseline": "9000 m", "observation.frame_time": "2 h"}
+    [notice] = load_campaign(write_campaign(tmp_path, wide)).notices()
+    seconds, substeps = re.search(
+        r"at most (\S+) s with observation.substeps: (\d+)", notice
+    ).groups()
+    advised = {"observation.frame_time": f"{seconds} s", "observation.substeps": int(substeps)}
+    assert "smears" not in str(load_campaign(write_campaign(tmp_path, wide, advised)).notices())
 
 
 def test_a_campaign_that_cannot_fit_is_refused_with_its_size(tmp_path, capsys):

@@ -91,6 +91,17 @@ def test_names_that_yaml_would_take_for_something_else(tmp_path):
     assert list(load_campaign(path).cases) == ["no", "010", "1.50"]
 
 
+def test_an_accent_is_the_same_however_it_is_composed(tmp_path):
+    campaign = load_campaign(write_campaign(tmp_path, scenarios={"ide\u0301al": {}}))
+    assert list(campaign.cases) == ["id\u00e9al"]
+
+
+@pytest.mark.parametrize("written", ["10h", "10 h", "10h00m00s", "150 deg"])
+def test_a_right_ascension_in_hours(written):
+    star = scenario({"scene.star": {"ra": written, "dec": "5 deg"}}).scene.star
+    assert star.ra == pytest.approx(np.radians(150))
+
+
 def test_the_optimal_baseline():
     def baseline(*changes, **goal):
         return scenario(*changes, {"instrument.array.nulling_baseline": goal}).nulling_baseline

@@ -227,6 +227,12 @@ def test_one_curve_in_random_forms_is_read_rightly_or_refused(tmp_path, seed):
     assert read > count / 3
 
 
+def test_counts_from_a_column_that_was_once_misread_are_not_kept():
+    spectrum = {KEYS["spectrum"]: {"file": "03_second_column.csv"} | PHOTONS}
+    one = Scenario.from_dict(mapping(CHANNELS, spectrum), TABLES)
+    assert one.scene.planets["earth"].spectrum.model_dump()["columns_read"] == "1 3"
+
+
 def test_check_says_how_it_read_each_file(tmp_path, capsys):
     spectrum = {KEYS["spectrum"]: {"file": str(TABLES / "02_words_column.txt")}}
     assert main(["check", str(write_campaign(tmp_path, CHANNELS, spectrum))]) == 0

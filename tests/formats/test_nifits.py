@@ -133,9 +133,35 @@ def test_another_tools_file(shared, tmp_path, capsys):
     row = analysed(tmp_path / "nott.nifits", "--radius", "25 mas")
     warnings = capsys.readouterr().err
     # One frame of this file has a spike of over 100σ near 3.58 µm.
-    assert "states no version" in warnings and "of it in frame 12" in warnings
+    assert "states no version" in warnings and "--exclude-frames 12" in warnings
     assert int(row["ed_degrees_of_freedom"]) == 20 * 67 and float(row["peak_p_value"]) <= 0.001
     assert row["fit_converged"] == "True" and (tmp_path / "out" / "map.png").exists()
+
+    row = analysed(tmp_path / "nott.nifits", "--radius", "25 mas", "--exclude-frames", "12")
+    assert "does not describe" not in capsys.readouterr().err and row["excluded_frames"] == "12"
+    assert int(row["ed_degrees_of_freedom"]) == 19 * 67
+
+
+def test_a_poor_fit_is_the_best_that_the_nifits_package_finds(shared, tmp_path):
+    (tmp_path / "nott.nifits").symlink_to(shared / "nifits" / "nott_test_06_planet.nifits")
+    row = analysed(tmp_path / "nott.nifits", "--radius", "75 mas")
+    found = [float(row[name]) for name in ("fit_chi_square", "east_mas", "north_mas")]
+    assert found == pytest.approx([38061, 19.9, -68.8], rel=2e-5, abs=0.05)
+
+
+def test_an_excluded_frame_has_no_effect_whatever_it_holds(tmp_path, capsys):
+    path, rows = exported(tmp_path, TINY), []
+    for value in (1e12, np.nan):
+        with fits.open(path, mode="update") as hdus:
+            hdus["NI_KIOUT"].data["value"][[3, 7, 8]] = value
+        rows.append(analysed(path, "--exclude-frames", "3,7-8"))
+    assert rows[0] == rows[1] and abs(float(rows[0]["ed_z"])) < 10
+    for words, expected in (
+        ([], "--exclude-frames 3,7,8"),
+        (["--exclude-frames=999"], "no frame 999"),
+    ):
+        assert main(["analyse", str(path), "--out", str(tmp_path / "out"), *words]) == 2
+        assert expected in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

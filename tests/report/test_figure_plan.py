@@ -13,7 +13,7 @@ def test_the_shipped_campaigns_use_every_figure():
     planned = [
         f for path in ROOT.glob("config/*.yaml") for f in planned_figures(load_campaign(path))
     ]
-    assert {figure.plot.__name__ for figure in planned} == set(figures.__all__)
+    assert {figure.plot.__name__ for figure in planned} | {"plot_files"} == set(figures.__all__)
     assert "correlation_maps_m_star_ideal" in names(ROOT / "config" / "paper.yaml")
 
 

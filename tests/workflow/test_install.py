@@ -44,7 +44,7 @@ def test_init_then_run(origin, tmp_path):
     for words in (["init"], ["check", "campaign.yaml"], ["run", "campaign.yaml"]):
         finish([python.with_name("darkfringe"), *words], cwd=work)
     assert "# east of north" in (work / "campaign.yaml").read_text()
-    assert len(table(work / "results/campaign/summary.csv")) == 4
+    assert len(table(work / "results/campaign/summary.csv")) == 2
     assert (work / "results/campaign/report.html").exists()
     source = "from darkfringe.simulation import gpu; print(gpu.__file__, gpu.kernel_source())"
     assert str(tmp_path / "env") in finish([python, "-c", source], cwd=work)

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from darkfringe.analysis.datasets.maps import sky_coordinates
 from darkfringe.analysis.datasets.spectra import fit_variables, labelled, spectrum_variables
+from darkfringe.analysis.datasets.statistics import planet_variables
 from darkfringe.analysis.detection import TESTS, Theory
 from darkfringe.analysis.noise.covariance import PooledSums
 from darkfringe.analysis.noise.estimation import Noise
@@ -103,14 +104,15 @@ class Analysis:
         return cubes.like(xr.DataArray(stack, coordinates, AXES, "whitened", _ONE))
 
     def tests(self, data: ArrayLike) -> xr.Dataset:
-        """Test for the scenario's planets, all together.
+        """Test for the scenario's planets.
 
         Returns
         -------
         xarray.Dataset
             `snr` is the claimed signal-to-noise √(xᵀx). `np` is the Neyman-Pearson statistic yᵀx
             and `ed` the energy detector yᵀy; each has its `_z` and `_p_value` for white Gaussian
-            noise. A test that is undefined is NaN.
+            noise. A test that is undefined is NaN. These cover all planets together. With several,
+            `planet_snr` and `planet_np_z` test each one, with the others' models removed.
         """
         cubes, template = self._cubes(data), self._target.template
         found = Records.join(self._pipeline.tests("h1", *one) for one in self._with_noise(cubes))
@@ -123,6 +125,7 @@ class Analysis:
             values[f"{test}_z"] = theory.standardise(statistic)
             values[f"{test}_p_value"] = theory.law(False).sf(statistic)
         variables = {name: ("realisation", value, _ONE) for name, value in values.items()}
+        variables |= planet_variables(found, self._target.scenario, {"h1": "planet_np_z"})
         return cubes.like(xr.Dataset(variables, attrs={"degrees_of_freedom": degrees}))
 
     def map(self, data: ArrayLike) -> xr.DataArray:
@@ -163,7 +166,8 @@ class Analysis:
             `status` is 0 for a good fit, 1 for a failed one and 2 for one that ended on another
             peak than the scenario's planet. `position` and `position_sigma` are east and north in
             rad. `covariance` runs over all of `flux`, then the positions; `np` is yᵀx̂.
-            `temperature` and `radius` are those of a blackbody at the known position.
+            `temperature` and `radius` are those of a blackbody at the known position. An orbiting
+            planet's position is that in the middle of the observation.
         """
         cubes, planets = self._cubes(data), self._planets()
         found = Records.join(self._pipeline.fits(*one) for one in self._for_extraction(cubes))

@@ -103,8 +103,8 @@ class PeakSearch:
                 values = _ratio(*self._shifted_sums(rings, places, whitener, data, motion))
             best = places.flat[values.argmax()]
             return float(values.max()), np.array([best.real, best.imag])
-        values = direct_correlation(self._template, whitener, data, self._spectrum, self._grid)
-        return float(values.max()), self._grid[values.argmax()]
+        values = direct_correlation(self._template, whitener, data, self._spectrum, self.grid)
+        return float(values.max()), self.grid[values.argmax()]
 
     def noise_peaks(self, whitener: Whitener, rng: np.random.Generator, count: int) -> Array:
         """The peaks of `count` draws of Gaussian noise with the whitener's covariance."""
@@ -115,9 +115,7 @@ class PeakSearch:
         if self._rings is not None and whitener.is_stationary:
             return np.array([self.peak(whitener, data)[0] for data in noise])
         stack = np.array(list(noise))
-        return direct_correlation(self._template, whitener, stack, self._spectrum, self._grid).max(
-            1
-        )
+        return direct_correlation(self._template, whitener, stack, self._spectrum, self.grid).max(1)
 
     def _shifted_sums(
         self, rings: Rings, places: Array, whitener: Whitener, data: Array, motion: Array
@@ -140,7 +138,8 @@ class PeakSearch:
         return total
 
     @cached_property
-    def _grid(self) -> Array:
+    def grid(self) -> Array:
+        """Positions (n, 2) that cover the search."""
         axis = pixel_axis(self._template, self._radius)
         positions = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
         separations = np.linalg.norm(positions, axis=1)

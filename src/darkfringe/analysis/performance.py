@@ -1,6 +1,6 @@
 """How the tests of one analysis did: a row of the summary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,38 +111,58 @@ class Performance:
         return rates.empirical_threshold(null[: len(null) // 2], probability)
 
     def row(self) -> Row:
-        """Every column is always there; one that does not apply is NaN, and `note` says why."""
-        achieved = self.achieved_snr()
+        """Every column is always there; one that does not apply is NaN."""
         row: Row = {
             "scenario": self.case.stream,
             "analysis": self.name,
             "realisations": self.case.realisations,
             "threshold_realisations": self.aside,
+            **self._snr_columns(),
+        }
+        for test in TESTS:
+            row |= {f"{test}_{name}": value for name, value in self._test_columns(test).items()}
+        return (
+            row
+            | self._estimated_model_columns()
+            | self._search_columns()
+            | self._spectrum_columns()
+        )
+
+    def planet_rows(self) -> list[Row]:
+        """The Neyman-Pearson test of each planet alone."""
+        rows = []
+        for index, planet in enumerate(self.case.scenario.scene.active_planets):
+            own = replace(self, records=self.records.of_planet(index))
+            names: Row = {"scenario": self.case.stream, "analysis": self.name, "planet": planet}
+            columns = {f"np_{name}": value for name, value in own._rate_columns("np").items()}
+            rows.append(names | own._snr_columns() | columns)
+        return rows
+
+    def false_alarms(self, test: str) -> rates.Rate:
+        """Counted at the threshold, on the realisations that did not set it."""
+        return rates.rate_above(self.z(test, "h0")[self.aside :], self.threshold(test))
+
+    def _snr_columns(self) -> Row:
+        achieved = self.achieved_snr()
+        return {
             "snr": float(np.sqrt(self.records.energy_h1).mean()),
             "achieved_snr": achieved.value,
             "achieved_snr_error": achieved.error,
         }
-        for test in TESTS:
-            row |= {f"{test}_{name}": value for name, value in self._test_columns(test).items()}
-        row |= self._estimated_model_columns() | self._search_columns() | self._spectrum_columns()
-        notes = {
-            "means over time are removed": self.analysis.centres(self.case.scenario),
-            "no planet, so no Neyman-Pearson test": not self.case.scenario.scene.active_planets,
-            "the energy detector is undefined with covariance: self": self.analysis.covariance
-            == "self",
-        }
-        return row | {"note": "; ".join(note for note, applies in notes.items() if applies)}
 
-    def _test_columns(self, test: str) -> Row:
+    def _rate_columns(self, test: str) -> Row:
         null, planet, threshold = self.z(test, "h0"), self.z(test, "h1"), self.threshold(test)
         row: Row = {
             "h0_mean": float(null.mean()),
             "h0_std": rates.width(null),
             "threshold": threshold,
         }
-        row |= _rate("false_alarm_rate", rates.rate_above(null[self.aside :], threshold))
+        row |= _rate("false_alarm_rate", self.false_alarms(test))
         row |= _rate("detection_rate", rates.rate_above(planet[self.aside :], threshold))
-        row |= _rate("detection_probability", rates.as_probability(self.margin(test)))
+        return row | _rate("detection_probability", rates.as_probability(self.margin(test)))
+
+    def _test_columns(self, test: str) -> Row:
+        row = self._rate_columns(test)
         row["theory_detection_rate"] = float(self.theory_detection(test).mean())
         for label in ("h0", "h1", "bootstrap_h0", "bootstrap_h1"):
             probabilities = _NONE

@@ -76,7 +76,21 @@ class Pipeline:
 
     def tests(self, label: str, noise: Noise, data: Array) -> Records:
         """yᵀx, yᵀy and xᵀx, as the statistics of the data called `label`."""
-        return self._of_white(label, noise, noise.whitener.whiten(data))
+        white = noise.whitener.whiten(data)
+        found = self._of_white(label, noise, white)
+        if len(self.target.planets) < 2:
+            return found
+        energies = [inner(model, model) for model in noise.models]
+        products = [inner(white, model) for model in noise.models]
+        if label == "h1":
+            products = [
+                product - inner(noise.model - model, model)
+                for product, model in zip(products, noise.models, strict=True)
+            ]
+        own = {f"own_np_{label}": products, f"own_energy_{label}": energies}
+        return found._replace(
+            **{name: np.stack([_for_each(v, white) for v in own[name]], 1) for name in own}
+        )
 
     def spectrum(self, noise: Noise, data: Array, with_covariance: bool = True) -> Records:
         """The fluxes at the known positions."""

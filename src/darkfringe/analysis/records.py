@@ -25,7 +25,12 @@ class Records(NamedTuple):
     ed_h1: Array = _ABSENT
     energy_h1: Array = _ABSENT
     planet_noise: Array = _ABSENT
-    # The same for the Gaussian bootstrap.
+    # yᵀx and xᵀx of each planet, if there are several. Under H1 the others' models are removed.
+    own_np_h0: Array = _ABSENT
+    own_energy_h0: Array = _ABSENT
+    own_np_h1: Array = _ABSENT
+    own_energy_h1: Array = _ABSENT
+    # yᵀx, yᵀy and xᵀx for the Gaussian bootstrap.
     np_bootstrap_h0: Array = _ABSENT
     ed_bootstrap_h0: Array = _ABSENT
     energy_bootstrap_h0: Array = _ABSENT
@@ -81,6 +86,11 @@ class Records(NamedTuple):
     def rows(self, start: int, stop: int) -> "Records":
         """Some of the realisations."""
         return Records(**{name: values[start:stop] for name, values in self.present()})
+
+    def of_planet(self, index: int) -> "Records":
+        """With the Neyman-Pearson test of one planet in the place of that of all."""
+        own = ((name, v) for name, v in self.present() if name.startswith("own_"))
+        return self._replace(**{name.removeprefix("own_"): v[:, index] for name, v in own})
 
     def statistic(self, test: str, data: str) -> Array:
         """Such as (np, h0), (energy, h1), (ed, bootstrap_h0) or (np_estimated, h1)."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from darkfringe.analysis import maps
 from darkfringe.analysis.datasets.maps import sky_coordinates
 from darkfringe.analysis.detection import Theory
 from darkfringe.analysis.fitting.extraction import Basis, SpectrumEstimator
+from darkfringe.analysis.fitting.free_search import best_of_any_spectrum
 from darkfringe.analysis.fitting.position_fit import fit_positions
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.analysis.observation import Observation
@@ -26,6 +28,7 @@ _NOISE_DRAWS = 999
 _NOISE_VALUES = 2e7  # limits the draws for a large file
 _FRINGES = 25
 _POOR_FIT = 2.0  # chi-square per value
+_BAD_FRAME = 5.0  # times the median frame's chi-square
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class FileSummary:
     east_error_mas: float
     north_mas: float
     north_error_mas: float
+    excluded_frames: str
 
 
 @dataclass(frozen=True)
@@ -60,10 +64,14 @@ class FileResults:
 
 
 def analyse_file(
-    path: Path, radius: float | None, temperature: float | None, phase_sign: str | None
+    path: Path,
+    radius: float | None,
+    temperature: float | None,
+    phase_sign: str | None,
+    excluded: Collection[int] = (),
 ) -> FileResults:
     """`radius` is the search's in rad, and `temperature` that of the map's template."""
-    file, notices = read_nifits(path), []
+    file, notices = read_nifits(path, excluded), []
     if phase_sign is None and file.version is None:
         notices.append(
             "the file states no version and is read as 0.8. If it is older, use --phase-sign plus "
@@ -93,6 +101,9 @@ def analyse_file(
     noise_peaks = search.noise_peaks(whitener, np.random.default_rng(0), draws)
 
     fit, channels = fit_positions(template, whitener, data, start[None]), len(file.wavelength)
+    energy = float(np.sum(whitener.whiten(data) ** 2))
+    if energy - fit.statistic > _POOR_FIT * data.size:
+        fit = best_of_any_spectrum(template, whitener, data, search.grid, fit)
     position, flux, covariance = fit.positions[0], fit.flux, fit.covariance[:channels, :channels]
     errors = np.sqrt(np.diag(fit.covariance)[channels:])
     if not fit.converged:
@@ -100,18 +111,13 @@ def analyse_file(
         estimator = SpectrumEstimator(Basis(template.response(start)[None]), whitener)
         position, flux, covariance = start, estimator.fit(data)[0], estimator.covariance
         errors = np.full(2, np.nan)
-    energy = float(np.sum(whitener.whiten(data) ** 2))
     # The scatter of an estimated covariance widens the law, as fewer degrees of freedom would.
     widening = 1 + data.shape[1] / (file.covariance_frames or math.inf)
     theory = Theory("ed", round(data.size / widening), 0.0)
     scaled = np.array(energy * theory.degrees / data.size)
     misfit = np.sum(whitener.whiten(fit.residual) ** 2, axis=0)
     if fit.converged and misfit.sum() > _POOR_FIT * data.size:
-        notices.append(
-            f"one point source does not describe the data: chi-square is {misfit.sum():.0f} for "
-            f"{data.size} values, {misfit.max() / misfit.sum():.0%} of it in frame "
-            f"{misfit.argmax()}. The position, the spectrum and their errors may be wrong"
-        )
+        notices.append(_poor_fit(misfit, data.size, excluded))
     summary = FileSummary(
         file=path.name,
         ed=energy,
@@ -128,6 +134,7 @@ def analyse_file(
         east_error_mas=errors[0] * MAS_PER_RADIAN,
         north_mas=position[1] * MAS_PER_RADIAN,
         north_error_mas=errors[1] * MAS_PER_RADIAN,
+        excluded_frames=" ".join(map(str, sorted(excluded))),
     )
     axis = maps.pixel_axis(template, radius, 64)
     image = maps.correlation_map(template, whitener, data, shape, axis)
@@ -135,6 +142,20 @@ def analyse_file(
         file.wavelength, file.bandwidth, flux, covariance, {"SOURCE": path.name}
     )
     return FileResults(summary, spectrum, _dataset(spectrum, image, axis), notices)
+
+
+def _poor_fit(misfit: Array, values: int, excluded: Collection[int]) -> str:
+    """`misfit` is the chi-square of each frame that was kept."""
+    frames = np.setdiff1d(np.arange(len(misfit) + len(excluded)), list(excluded))
+    worst, advice = frames[misfit.argmax()], ""
+    if misfit.max() > _BAD_FRAME * np.median(misfit):
+        listed = ",".join(map(str, sorted({*excluded, worst})))
+        advice = f"; if that frame is bad, use --exclude-frames {listed}"
+    return (
+        f"one point source does not describe the data: chi-square is {misfit.sum():.0f} for "
+        f"{values} values, {misfit.max() / misfit.sum():.0%} of it in frame {worst}. The "
+        f"position, the spectrum and their errors may be wrong{advice}"
+    )
 
 
 def _dataset(spectrum: ExtractedSpectrum, image: Array, axis: Array) -> xr.Dataset:

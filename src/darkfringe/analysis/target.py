@@ -7,6 +7,7 @@ import numpy as np
 
 from darkfringe.analysis.fitting.extraction import Basis
 from darkfringe.arrays import Array
+from darkfringe.config.physical.symmetry import rotational_symmetry
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.template import Template
@@ -46,6 +47,12 @@ class Target:
         return self.basis.signal(np.ravel([planet.flux for planet in self.planets]))
 
     @cached_property
+    def signals(self) -> list[Array]:
+        """Each planet's part of it."""
+        pairs = zip(self.basis.templates, self.planets, strict=True)
+        return [Basis(template[None]).signal(planet.flux) for template, planet in pairs]
+
+    @cached_property
     def planet_noise(self) -> Array:
         """The covariance (row, row) that the planets' own photons add to a frame."""
         outputs = Template.of(replace(self.optics, kernels=np.eye(len(self.optics.combiner))))
@@ -71,6 +78,25 @@ class Target:
         visible = optics.field.radius(optics.wavelength[-1], floor=0.01)
         return max(min(max(radii, default=12 * fringe), visible), 4 * fringe)
 
+    @cached_property
+    def symmetry(self) -> int:
+        """How many positions look alike to the array."""
+        return rotational_symmetry(self.scenario)
+
+    def nearest_image(self, position: Array, planet: int) -> Array:
+        """Of the positions that look like this one, the nearest to a planet."""
+        turned = images(position, self.symmetry)
+        return turned[np.linalg.norm(turned - self.planets[planet].position, axis=1).argmin()]
+
     def misses(self, position: Array) -> Array:
-        """How far a position lies from each planet, in rad."""
-        return np.array([np.linalg.norm(position - planet.position) for planet in self.planets])
+        """How far a position, or one that looks the same, lies from each planet, in rad."""
+        turned = images(position, self.symmetry)
+        return np.array([np.linalg.norm(turned - p.position, axis=1).min() for p in self.planets])
+
+
+def images(position: Array, symmetry: int) -> Array:
+    """(symmetry, ..., 2): positions (..., 2), turned about the star in equal steps."""
+    turned = np.multiply.outer(
+        np.exp(2j * np.pi * np.arange(symmetry) / symmetry), position @ [1, 1j]
+    )
+    return np.stack([turned.real, turned.imag], axis=-1)

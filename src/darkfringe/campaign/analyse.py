@@ -8,11 +8,13 @@ import numpy as np
 from darkfringe.analysis.datasets.maps import maps_dataset
 from darkfringe.analysis.datasets.spectra import spectra_dataset
 from darkfringe.analysis.datasets.statistics import statistics_dataset
+from darkfringe.analysis.noise.photon_limit import photon_limit
 from darkfringe.analysis.performance import Performance
 from darkfringe.campaign import costs
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.reduction.description import Reduction
 from darkfringe.campaign.reduction.scheduling import reduce
+from darkfringe.campaign.reduction.tasks import target_of
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.case import Case
 from darkfringe.formats.retrieval import WRITERS, ExtractedSpectrum
@@ -52,9 +54,12 @@ def _write(folder: Path, reduction: Reduction, name: str, backend: str) -> None:
     """The thresholds are applied here, so a change of them reduces nothing again."""
     case, performance = reduction.case, reduction.performance(folder, name)
     planets = list(case.scenario.scene.active_planets)
+    target = target_of(reduction.realisations, performance.analysis.centres(case.scenario))
+    engine = reduction.realisations.engine()
+    noise = {one: engine.photon_covariance([one]) for one in engine.sources if one not in planets}
     datasets = {
-        "statistics": statistics_dataset(performance),
-        "maps": maps_dataset(performance.records, planets),
+        "statistics": statistics_dataset(performance, photon_limit(target.signal, noise)),
+        "maps": maps_dataset(performance.records, target),
     }
     if planets:
         datasets["spectra"] = spectra_dataset(performance.records, planets)

@@ -149,7 +149,10 @@ class Plan:
         searches = [
             layout.study("tolerances", name, "csv") for name in campaign.settings.tolerances
         ]
-        tables = [layout.SUMMARY] + [layout.TOLERANCES] * bool(searches)
+        has_planets = any(case.scenario.scene.active_planets for case in campaign.cases.values())
+        tables = (
+            [layout.SUMMARY] + [layout.PLANETS] * has_planets + [layout.TOLERANCES] * bool(searches)
+        )
         self._add("summary", [], results + searches, tables)
 
         stores = sorted({layout.stamp(store) for one in self.figures for store in one.stores})

@@ -6,6 +6,7 @@ A command's module is imported only when it is called, so that help is quick.
 import argparse
 import atexit
 import gc
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -31,6 +32,17 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
     return int(text)
+
+
+def _frames(text: str) -> list[int]:
+    frames: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,7})(?:-(\d{1,7}))?\s*", part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else ()
+        if not span:
+            raise argparse.ArgumentTypeError(f"expected a list such as 3,7-9, not {text!r}")
+        frames += span
+    return frames
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -78,6 +90,14 @@ def _parser() -> argparse.ArgumentParser:
     analyse.add_argument("--radius", help="of the search, such as '200 mas'")
     analyse.add_argument("--temperature", help="of the map's template, such as '300 K'; else flat")
     analyse.add_argument("--phase-sign", choices=("minus", "plus"), help="plus before standard 0.8")
+    analyse.add_argument(
+        "--exclude-frames",
+        type=_frames,
+        action="extend",
+        default=[],
+        metavar="LIST",
+        help="frames to leave out, counted from 0: such as 12, or 3,7-9",
+    )
 
     gpu = command("gpu", "test this machine's GPU against its CPU, and time both")
     gpu.add_argument("file", type=Path, nargs="?", help="a configuration; by default the starter")

@@ -33,7 +33,8 @@ def main(arguments: Namespace) -> None:
         raise DarkfringeError(f"{folder} holds a campaign's results; choose another with --out")
     if not (folder / _STORE / layout.STAMP).exists():
         refuse_to_overwrite(folder, (_STORE, *_FILES))
-    results = analyse_file(arguments.file, radius, temperature, arguments.phase_sign)
+    excluded = set(arguments.exclude_frames)
+    results = analyse_file(arguments.file, radius, temperature, arguments.phase_sign, excluded)
     _write(folder, results)
     warn(arguments.file, results.notices)
     found = results.summary
@@ -43,6 +44,7 @@ def main(arguments: Namespace) -> None:
         f"{found.peak_noise_draws} Gaussian draws\n"
         f"position: {found.east_mas:.2f} ± {found.east_error_mas:.2f} mas east, "
         f"{found.north_mas:.2f} ± {found.north_error_mas:.2f} mas north\n"
+        f"chi-square: {found.fit_chi_square:.0f} for {found.ed_degrees_of_freedom} values\n"
         f"the map and the spectrum are in {folder}"
     )
 

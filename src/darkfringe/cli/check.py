@@ -15,6 +15,7 @@ from darkfringe.config.campaign import Campaign, load_campaign
 from darkfringe.config.case import Case
 from darkfringe.config.physical.scene import AU
 from darkfringe.config.physical.setup import all_files, zodi_pointing
+from darkfringe.config.physical.symmetry import ambiguity
 from darkfringe.errors import DarkfringeError
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.planets import point_sources
@@ -80,6 +81,8 @@ def _derived(case: Case) -> Iterator[tuple[str, str]]:
     if scenario.nulling_baseline:
         yield "nulling baseline", f"{scenario.nulling_baseline:.4g} m"
     yield "longest baseline", f"{optics.baseline_lengths.max():.4g} m"
+    if case.symmetry > 1:
+        yield "ambiguity", ambiguity(case.symmetry)
     if star := scenario.scene.star:
         yield (
             "star",
@@ -101,7 +104,8 @@ def _derived(case: Case) -> Iterator[tuple[str, str]]:
             planet.position * MAS_PER_RADIAN,
             planet.flux @ np.diff(optics.edges) * 1e6,
         )
-        yield (
-            f"planet {name} ",
-            f"{east:.1f} mas east, {north:.1f} mas north; {photons:.6g} ph/s/m² in the band",
-        )
+        place = f"{east:.1f} mas east, {north:.1f} mas north"
+        if planet.moves:
+            travel = np.linalg.norm(np.diff(planet.track[0], axis=0), axis=1).sum() * MAS_PER_RADIAN
+            place += f" in mid-observation, on a track of {travel:.1f} mas"
+        yield f"planet {name} ", f"{place}; {photons:.6g} ph/s/m² in the band"

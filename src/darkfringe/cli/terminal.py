@@ -8,27 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from rich import box, progress
-from rich.console import Console
-from rich.table import Column, Table
+from rich import progress
+from rich.table import Column
 
 from darkfringe.campaign.run import Run
+from darkfringe.cli.outcome import plain_console, show_results
 from darkfringe.cluster.progress import Progress
-from darkfringe.report.page import short
 from darkfringe.storage import layout
-from darkfringe.storage.tables import read_table
 from darkfringe.wording import duration, relative_if_shorter
 
 _RESUME = "Finished work is kept; run the same command again to resume."
-_FIRST_LINE_SECONDS, _MOST_ROWS = 10.0, 24
-_COLUMNS = {
-    "scenario": "scenario",
-    "analysis": "analysis",
-    "snr": "S/N\nclaimed",
-    "achieved_snr": "S/N\nachieved",
-    "np_false_alarm_rate": "NP false\nalarms",
-    "np_detection_rate": "NP\ndetections",
-}
+_FIRST_LINE_SECONDS = 10.0
 
 
 class _Switch(io.TextIOBase):
@@ -50,7 +40,7 @@ class Terminal:
 
     def __init__(self, verbose: bool) -> None:
         self._screen, self._verbose = sys.stderr, verbose
-        self._console = _console(self._screen)
+        self._console = plain_console(self._screen)
         self._held = io.StringIO()
         self.snakemake_output = _Switch(self._screen if verbose else self._held)
         self._run: Run | None = None
@@ -98,7 +88,7 @@ class Terminal:
             self.say(f"interrupted. {_RESUME}")
             return 130
         if run is not None and code == 0:
-            _show_results(run)
+            show_results(run)
         elif run is not None and run.progress.meters:
             log = relative_if_shorter(run.folder / layout.SNAKEMAKE_LOG)
             for cause in run.failures() or [f"a job has failed; see {log}"]:
@@ -130,41 +120,8 @@ class Terminal:
                 last = now
 
 
-def _console(file: TextIO) -> Console:
-    """A notebook sets FORCE_COLOR, but cannot redraw a line; so only the stream itself counts."""
-    return Console(
-        file=file, force_terminal=file.isatty(), markup=False, highlight=False, emoji=False
-    )
-
-
 def _status(meters: Progress) -> str:
     left, jobs = meters.seconds_left(), meters.active()
     status = f"{meters.fraction():4.0%}" + (f", about {duration(left)} left" if left else "")
     others = f" and {len(jobs) - 1} more" if len(jobs) > 1 else ""
     return f"{status}: {jobs[0]}{others}" if jobs else status
-
-
-def _show_results(run: Run) -> None:
-    if not run.progress.meters:
-        print("Nothing to be done: the results are up to date.")
-    if (run.folder / layout.SUMMARY).exists():
-        rows = read_table(run.folder / layout.SUMMARY)
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for index, title in enumerate(_COLUMNS.values()):
-            table.add_column(title, justify="left" if index < 2 else "right", overflow="fold")
-        for row in rows[:_MOST_ROWS]:
-            names, numbers = (row[column] for column in list(_COLUMNS)[:2]), list(_COLUMNS)[2:]
-            table.add_row(*names, *(short(row[column]) for column in numbers))
-        console = _console(sys.stdout)
-        console.width = console.width if console.is_terminal else 200
-        console.print(table)
-        if len(rows) > _MOST_ROWS:
-            print(f"and {len(rows) - _MOST_ROWS} more rows in {layout.SUMMARY}")
-    if (run.folder / layout.TOLERANCES).exists():
-        for row in read_table(run.folder / layout.TOLERANCES):
-            found = f"{row['key']} = {short(row['value'])} {row['unit']}".strip()
-            answer = found if row["status"] == "found" else row["status"]
-            print(f"tolerance {row['tolerance']}, {row['analysis']}: {answer}")
-    has_report = (run.folder / layout.REPORT).exists()
-    place = relative_if_shorter(run.folder / layout.REPORT if has_report else run.folder)
-    print(f"the report is {place}" if has_report else f"the results are in {place}")

@@ -7,6 +7,7 @@ from functools import cached_property
 from darkfringe.config.analysis import MIN_EXCEEDANCES, AnalysisSettings
 from darkfringe.config.parsing.model import KeyProblem
 from darkfringe.config.physical.setup import calibration_of
+from darkfringe.config.physical.symmetry import rotational_symmetry
 from darkfringe.config.scenario import Scenario
 
 
@@ -28,6 +29,11 @@ class Case:
         scenario, instrument = self.scenario, self.scenario.instrument
         frames = max(scenario.observation.frames, calibration_of(scenario).observation.frames)
         return len(instrument.matrices()[1]), len(instrument.bands()), frames
+
+    @cached_property
+    def symmetry(self) -> int:
+        """How many positions look alike to the array."""
+        return rotational_symmetry(self.scenario)
 
 
 def check_map(scenario: Scenario, analysis: AnalysisSettings) -> None:

@@ -31,13 +31,17 @@ base:
 scenarios:
   ideal: {}
   perturbed:
+    # The power falls as 1/f^exponent. The tests' theory holds for 0; the default, 1, is a drift,
+    # and needs `threshold: empirical` for true false-alarm rates.
     perturbations:
-      amplitude: {rms: 0.1 %}
-      piston: {rms: 1.5 nm}
-      polarization: {rms: 0.001 rad}
+      amplitude: {rms: 0.1 %, exponent: 0}
+      piston: {rms: 1.5 nm, exponent: 0}
+      polarization: {rms: 0.001 rad, exponent: 0}
       # max_frequency: 10 kHz # count the RMS up to here, not only what the frames resolve
 
 # Each analysis is applied to every scenario.
 analyses:
-  unwhitened: {whitening: diagonal, fits: 10}
-  whitened: {whitening: zca, covariance: calibration, fits: 10} # or pooled, or self
+  # The covariance is pooled from all calibrations. That of one alone gives too many false alarms.
+  whitened: {whitening: zca, covariance: pooled, fits: 10}
+  # Add this to see what whitening gains, and how the tests go wrong without it:
+  # unwhitened: {whitening: diagonal, covariance: pooled, fits: 10}

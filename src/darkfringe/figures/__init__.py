@@ -12,6 +12,7 @@ from darkfringe.figures.detection import (
 )
 from darkfringe.figures.instrument import (
     plot_counts,
+    plot_files,
     plot_noise_budget,
     plot_null_depth,
     plot_perturbations,
@@ -36,6 +37,7 @@ __all__ = [
     "plot_error_covariance",
     "plot_extracted_spectra",
     "plot_false_alarms",
+    "plot_files",
     "plot_goodness_of_fit",
     "plot_more_spectra",
     "plot_noise_budget",

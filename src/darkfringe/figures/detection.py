@@ -74,7 +74,7 @@ def _columns(statistics: Results) -> tuple[list[str], list[tuple[int, dict[str, 
         look = {
             "color": style.colour(index),
             "linestyle": style.DASHES[index % 4],
-            "label": scenario,
+            "label": style.text(scenario),
         }
         placed.append((analyses.index(analysis), look, data))
     return analyses, placed
@@ -93,7 +93,7 @@ def plot_goodness_of_fit(statistics: Results) -> Figure:
                 axes.plot(data[f"{key}_theory_quantile"], data[f"{key}_quantile"], **look)
     for row, analysis in zip(grid, analyses, strict=True):
         for axes, (test, hypothesis) in zip(row, laws, strict=True):
-            title = f"{analysis}\n{TEST_NAMES[test]}, {hypothesis.upper()}"
+            title = f"{style.text(analysis, 24)}\n{TEST_NAMES[test]}, {hypothesis.upper()}"
             axes.set(title=title, xlabel="Theory (σ)", ylabel="Measured (σ)")
             if axes.lines:
                 ends = axes.get_xlim()
@@ -117,7 +117,7 @@ def plot_roc(statistics: Results) -> Figure:
                 axes.plot(data["false_alarm_rate"], data[f"{test}_roc"], **look)
     for column, analysis in zip(grid.T, analyses, strict=True):
         for axes, test in zip(column, TEST_NAMES.values(), strict=True):
-            axes.set(title=f"{analysis}\n{test}", xscale="log", ylim=(-0.03, 1.03))
+            axes.set(title=f"{style.text(analysis, 24)}\n{test}", xscale="log", ylim=(-0.03, 1.03))
             axes.set(xlabel="False-alarm rate (fraction)", ylabel="Detection rate (fraction)")
             axes.label_outer()
             if not axes.lines:
@@ -129,7 +129,9 @@ def plot_roc(statistics: Results) -> Figure:
 @styled
 def plot_false_alarms(statistics: Results) -> Figure:
     """False-alarm rates with their intervals, and claimed against achieved signal-to-noise."""
-    figure, [(*rates, snr)] = panels(1, 3, 3.3, 1.4 + 0.26 * len(statistics), sharey=True)
+    labels = [style.text(label) for label in statistics]
+    height = 0.12 + 0.14 * max(label.count("\n") + 1 for label in labels)
+    figure, [(*rates, snr)] = panels(1, 3, 3.3, 1.4 + height * len(labels), sharey=True)
     rows = [style.summary_of(data) for data in statistics.values()]
     places = np.arange(len(rows))
 
@@ -165,7 +167,7 @@ def plot_false_alarms(statistics: Results) -> Figure:
         column("achieved_snr"), places, xerr=error, fmt="D", color=style.colour(2), label="achieved"
     )
     snr.set(title=TEST_NAMES["np"], xlabel="Signal-to-noise (σ)", xlim=(0, 1.1 * snr.get_xlim()[1]))
-    rates[0].set_yticks(places, [style.text(label) for label in statistics])
+    rates[0].set_yticks(places, labels)
     rates[0].set_ylim(len(rows) - 0.5, -0.5)
     style.shared_legend(figure, 5)
     return figure

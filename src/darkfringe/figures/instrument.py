@@ -9,7 +9,7 @@ from darkfringe.arrays import MAS_PER_RADIAN
 from darkfringe.figures import style
 from darkfringe.figures.style import panels, styled
 
-_COUNTS = "Counts (e⁻ per frame)"
+_COUNTS = "Counts (e⁻/frame)"
 _SERIES_UNITS = {"amplitude": ("%", 100), "piston": ("nm", 1e9), "polarization": ("mrad", 1e3)}
 _SPECTRA = {"unit": "Unit spectrum", "blackbody": "Blackbody, 254 K", "earth": "Earth"}
 
@@ -21,14 +21,14 @@ def _at(model: xr.Dataset) -> str:
 @styled
 def plot_response(model: xr.Dataset) -> Figure:
     """The differential response on the sky, ideal and strongly perturbed."""
-    figure, grid = panels(1, 2, 3.7, 3.3, sharey=True)
+    figure, grid = panels(1, 2, 3.7, 3.7, sharey=True)
     for axes, response in zip(grid[0], model["response"], strict=True):
         image = style.sky_image(axes, response, **style.symmetric(model["response"]))
         axes.set_title(response["state"].item().capitalize())
         axes.label_outer()
         if radius := model.attrs.get("planet_separation"):
             axes.add_patch(Circle((0, 0), radius * MAS_PER_RADIAN, fill=False, linestyle="--"))
-    figure.colorbar(image, ax=grid, label=f"Differential response {_at(model)}", shrink=0.9)
+    figure.colorbar(image, ax=grid, label=f"Differential response {_at(model)}", shrink=0.8)
     return figure
 
 
@@ -80,7 +80,7 @@ def plot_counts(model: xr.Dataset) -> Figure:
     """Differential counts of the planets alone, and of all sources in both instruments."""
     shown = {"Planets alone, no noise": model["planet_signal"]} if "planet_signal" in model else {}
     shown |= {f"All sources, {one['state'].item()} instrument": one for one in model["counts"]}
-    figure, grid = panels(len(shown), 1, 7, 2.1, sharex=True)
+    figure, grid = panels(len(shown), 1, 7, 2.2, sharex=True)
     for axes, (title, counts) in zip(grid[:, 0], shown.items(), strict=True):
         style.frames_image(axes, counts, _COUNTS)
         axes.set_title(title)
@@ -138,4 +138,30 @@ def plot_null_depth(model: xr.Dataset) -> Figure:
         )
     axes.set(xlabel=style.WAVELENGTH, ylabel="Null depth (share of starlight)", yscale="log")
     axes.legend()
+    return figure
+
+
+@styled
+def plot_files(model: xr.Dataset) -> Figure:
+    """Each spectrum, efficiency curve and power spectrum, as it was read."""
+    curves = [one for one in model.data_vars.values() if "key" in one.attrs]
+    columns = min(max(len(curves), 1), 2)
+    figure, grid = panels(-(-max(len(curves), 1) // columns), columns, 4.8, 3)
+    for axes, curve in zip(grid.flat, curves, strict=False):
+        x, dots = curve[curve.dims[0]], "." if curve.size < 50 else ""
+        if x.attrs["units"] == "Hz":
+            axes.loglog(x, curve.where(curve > 0), marker=dots)
+            axes.set(xlabel="Frequency (Hz)", ylabel=f"Power ({curve.attrs['units']})")
+        else:
+            axes.plot(x * 1e6, curve, marker=dots, linewidth=0.8, label="as read")
+            band = style.cell_edges(style.microns(model))[[0, -1]]
+            axes.axvspan(*band, color="0.92", zorder=0, label="the channels")
+            name = "Efficiency (fraction)" if curve.attrs["units"] == "1" else None
+            axes.set(xlabel=style.WAVELENGTH, ylabel=name or f"Flux ({curve.attrs['units']})")
+            if x[-1] > 30 * x[0]:
+                axes.set_xscale("log")
+        axes.set_title(style.text(curve.attrs["key"], 50))
+    for axes in grid.flat[max(len(curves), 1) :]:
+        axes.set_visible(False)
+    style.shared_legend(figure)
     return figure

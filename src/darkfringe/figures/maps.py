@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
@@ -15,21 +16,29 @@ def plot_correlation_maps(maps: Results) -> Figure:
     """Scenarios side by side, an analysis in each row. Each map has its own colour scale."""
     entries = style.split_labels(maps)
     scenarios, analyses = style.scenarios_and_analyses(maps)
-    figure, grid = panels(len(analyses), len(scenarios), 3.7, 2.9)
+    figure, grid = panels(len(analyses), len(scenarios), 4, 3)
     for axes in grid.flat:
         axes.set_visible(False)
     for scenario, analysis, data in entries:
         axes = grid[analyses.index(analysis), scenarios.index(scenario)]
         image = style.sky_image(axes, data["correlation"], **style.symmetric(data["correlation"]))
-        axes.set(visible=True, title=", ".join(filter(None, (scenario, analysis))))
+        axes.set(visible=True, title=style.text((scenario, analysis)))
         axes.plot(0, 0, "k*", markersize=6, markeredgewidth=0)
         if "true_position" in data:
-            east, north = data["true_position"].values.T * MAS_PER_RADIAN
-            axes.plot(
-                east, north, "ko", markersize=15, fillstyle="none", scalex=False, scaley=False
-            )
+            _mark_planets(axes, data)
         figure.colorbar(image, label="Correlation (σ)")
     return figure
+
+
+def _mark_planets(axes: Axes, maps: xr.Dataset) -> None:
+    axes.set_autoscale_on(False)
+    order = maps.attrs.get("rotational_symmetry", 1)
+    places = maps["true_position"].values @ [1, 1j] * MAS_PER_RADIAN
+    for step in range(order):
+        turned, line = places * np.exp(2j * np.pi * step / order), ":" if step else "-"
+        axes.scatter(turned.real, turned.imag, 225, "none", edgecolors="k", linestyles=line)
+    for track in maps["true_track"].values if "true_track" in maps else ():
+        axes.plot(*track.T * MAS_PER_RADIAN, "k", linewidth=1)
 
 
 @styled
@@ -40,10 +49,14 @@ def plot_error_covariance(maps: xr.Dataset) -> Figure:
     largest = np.abs(covariance).max()
     linear = 10 ** np.floor(np.log10(np.diag(covariance).min()))
     norm = SymLogNorm(linear, vmin=-largest, vmax=largest)
+    kernels = [f"Kernel {index}" for index in maps["kernel"].values]
     image = style.matrix_image(
-        axes, covariance, style.microns(maps), "Kernel", cmap=style.DIVERGING, norm=norm
+        axes, covariance, style.microns(maps), kernels, cmap=style.DIVERGING, norm=norm
     )
-    figure.colorbar(image, label="Covariance (e⁻ squared, per frame)")
+    decades = linear * 10 ** np.arange(np.log10(largest / linear))
+    decades = decades[int(len(decades) > 2) :: 1 + len(decades) // 6]
+    ticks = np.r_[-decades[::-1], 0, decades]
+    figure.colorbar(image, label="Covariance (e⁻ squared, per frame)", ticks=ticks)
     return figure
 
 

@@ -1,5 +1,7 @@
 """Figures of the extracted spectra, from spectra.zarr. Each planet gets a column."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,7 +16,7 @@ _FLUX = f"Flux ({style.FLUX})"
 def _planets(spectra: xr.Dataset) -> dict[str, xr.Dataset]:
     if "planet" not in spectra.dims:
         return {"": spectra}
-    return {style.text(name): spectra.sel(planet=name) for name in spectra["planet"].values}
+    return {str(name): spectra.sel(planet=name) for name in spectra["planet"].values}
 
 
 def _spectrum(axes: Axes, spectra: xr.Dataset, realisation: int) -> None:
@@ -57,11 +59,9 @@ def plot_spectral_uncertainties(spectra: Results) -> Figure:
                 "linestyle": style.DASHES[(len(analyses) - 1 - analyses.index(analysis)) % 4],
                 "marker": "o" if sigma.size == 1 else "",
             }
-            top.plot(
-                microns(one), sigma, label=", ".join(filter(None, (scenario, analysis))), **look
-            )
+            top.plot(microns(one), sigma, label=style.text((scenario, analysis)), **look)
             bottom.plot(microns(one), sigma / one["ideal_sigma"], **look)
-        top.set(title=planet, ylabel=f"1σ uncertainty ({style.FLUX})", yscale="log")
+        top.set(title=style.text(planet), ylabel=f"1σ uncertainty ({style.FLUX})", yscale="log")
         bottom.set(xlabel=style.WAVELENGTH, ylabel="σ over the ideal σ (ratio)", yscale="log")
         bottom.set_ylim(0.8, max(bottom.get_ylim()[1], 2.2))
         style.plain_log_ticks(bottom.yaxis)
@@ -79,7 +79,8 @@ def plot_extracted_spectra(spectra: Results, realisation: int = 0) -> Figure:
     for row, (label, data) in zip(grid, spectra.items(), strict=True):
         for axes, (planet, one) in zip(row, _planets(data).items(), strict=True):
             _spectrum(axes, one, realisation)
-            axes.set_title(", ".join(filter(None, (style.text(label), planet))))
+            names = label if isinstance(label, tuple) else (label,)
+            axes.set_title(style.text((*names, planet), 45))
             axes.tick_params(labelleft=True)
     grid[0, 0].legend()
     return figure
@@ -87,16 +88,17 @@ def plot_extracted_spectra(spectra: Results, realisation: int = 0) -> Figure:
 
 @styled
 def plot_more_spectra(spectra: xr.Dataset) -> Figure:
-    """The first planet in realisations 1 to 9."""
-    count = min(spectra.sizes["realisation"] - 1, 9)
-    figure, grid = panels(-(-count // 3), min(count, 3), 3.3, 2.3, sharex=True, sharey=True)
-    planet, one = next(iter(_planets(spectra).items()))
-    for realisation, axes in enumerate(grid.flat, 1):
-        if realisation > count:
-            axes.set_visible(False)
-            continue
-        _spectrum(axes, one, realisation)
-        axes.set_title(f"Realisation {realisation} {planet}")
+    """Realisations 1 to 9 of one planet; of several, 1 to 3 in a row for each."""
+    planets = _planets(spectra)
+    count = min(spectra.sizes["realisation"] - 1, 9 if len(planets) == 1 else 3)
+    shown = [(planet, index) for planet in planets for index in range(1, count + 1)]
+    columns, shared = min(count, 3), "all" if len(planets) == 1 else "row"
+    figure, grid = panels(-(-len(shown) // columns), columns, 3.3, 2.3, sharex=True, sharey=shared)
+    for axes, (planet, realisation) in zip(grid.flat, shown, strict=False):
+        _spectrum(axes, planets[planet], realisation)
+        axes.set_title(style.text((planet, f"realisation {realisation}")))
+    for axes in grid.flat[len(shown) :]:
+        axes.set_visible(False)
     grid[0, 0].legend()
     return figure
 
@@ -109,7 +111,7 @@ def plot_spectral_correlation(spectra: xr.Dataset) -> Figure:
     if "fit_correlation" in spectra and spectra["fit_correlation"].notnull().any():
         matrix = spectra["fit_correlation"].values[: len(matrix), : len(matrix)]
     colours = style.symmetric(matrix[~np.eye(len(matrix), dtype=bool)], 99.5)
-    image = style.matrix_image(axes, matrix, microns(spectra), "Planet", **colours)
+    image = style.matrix_image(axes, matrix, microns(spectra), list(_planets(spectra)), **colours)
     figure.colorbar(image, label="Correlation coefficient", extend="both")
     return figure
 
@@ -123,13 +125,18 @@ def plot_position_correlation(spectra: xr.Dataset) -> Figure:
     for index, (axes, planet) in enumerate(zip(row, planets, strict=True)):
         fluxes = matrix[index * channels : (index + 1) * channels]
         axes.axhline(0, color="0.8", linewidth=0.6)
-        for offset, (name, dashes) in enumerate((("east", "-"), ("north", "--"))):
+        # The two curves coincide for a planet on a diagonal, so one is a line and one is rings.
+        looks: dict[str, Any] = {
+            "east": {},
+            "north": {"linestyle": "", "marker": "o", "fillstyle": "none"},
+        }
+        for offset, (name, look) in enumerate(looks.items()):
             values = fluxes[:, len(planets) * channels + 2 * index + offset]
-            axes.plot(microns(spectra), values, linestyle=dashes, label=f"with {name}")
+            axes.plot(microns(spectra), values, label=f"with {name}", **look)
         if np.isnan(matrix).all():
             style.note(axes, "no fit found the planet")
         axes.set(
-            title=planet, xlabel=style.WAVELENGTH, ylabel="Correlation coefficient of the flux"
+            title=style.text(planet), xlabel=style.WAVELENGTH, ylabel="Correlation with the flux"
         )
     row[0].legend()
     return figure

@@ -15,6 +15,7 @@ from darkfringe.figures import style
 from darkfringe.figures.style import TEST_NAMES, panels, styled
 
 _PROBABILITY = "Detection probability (fraction)"
+_SWEPT_TEST = f"{TEST_NAMES['np']} test"
 _CONTOUR = 0.9
 _MOST_SLICES = 12
 
@@ -27,21 +28,28 @@ def _place(axes: Axes, side: str, coordinate: xr.DataArray, name: Any) -> Array:
     """Label one side with a varied key, in the user's unit; returns where its values lie."""
     axis = getattr(axes, f"{side}axis")
     unit = coordinate.attrs.get("display_unit")
-    axis.set_label_text(style.text(f"{name} ({unit})" if unit else name))
+    axis.set_label_text(style.text(f"{name} ({unit})" if unit else name, 38))
     if not _is_numeric(coordinate):
-        axis.set_ticks(range(coordinate.size), [_shown(value) for value in coordinate])
+        axis.set_ticks(
+            range(coordinate.size), [style.text(_shown(value), 12) for value in coordinate]
+        )
         return np.arange(coordinate.size)
     values = coordinate.values * coordinate.attrs["display_scale"]
     if values.min() > 0 and values.max() > 8 * values.min():
         getattr(axes, f"set_{side}scale")("log")
+    elif values.min() == 0 and values.max() > 8 * (
+        smallest := values[values > 0].min(initial=np.inf)
+    ):
+        getattr(axes, f"set_{side}scale")("symlog", linthresh=1.001 * smallest, linscale=0.5)
+        axis.set_major_formatter("{x:g}")
     return values
 
 
 def _shown(value: xr.DataArray) -> str:
     if not _is_numeric(value):
-        return style.text(textwrap.shorten(str(value.item()), 40))
+        return str(value.item())[:64]
     number = value.item() * value.attrs["display_scale"]
-    return style.text(f"{number:.3g} {value.attrs['display_unit']}".strip())
+    return f"{number:.3g} {value.attrs['display_unit']}".strip()
 
 
 def _band(axes: Axes, x: Array, values: Any, joined: bool = True, **look: Any) -> None:
@@ -82,7 +90,7 @@ def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]
     slices = [
         sweep.isel(dict(zip(keys, p, strict=True))) for p in itertools.islice(places, _MOST_SLICES)
     ]
-    return [(", ".join(_shown(one[key]) for key in keys), one) for one in slices]
+    return [(style.text(tuple(_shown(one[key]) for key in keys)), one) for one in slices]
 
 
 def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
@@ -107,8 +115,9 @@ def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
             )
         snr.plot(x, one["snr"], "s", color=look["color"], fillstyle="none", markersize=6)
     probability.set(ylabel=_PROBABILITY, ylim=(-0.03, 1.03))
-    snr.set(ylabel="Signal-to-noise (σ); squares: claimed", ylim=(0, None))
+    snr.set(ylabel="Signal-to-noise (σ)\nsquares: claimed", ylim=(0, None))
     alarms.set(ylabel="False-alarm rate at the analysis's\nown threshold (fraction)")
+    figure.suptitle(_SWEPT_TEST, fontsize="medium")
     style.shared_legend(figure)
     return figure
 
@@ -136,6 +145,7 @@ def _contours(sweep: xr.Dataset, across: str, up: str, others: list[str]) -> Fig
         axes.set_title(label)
     for axes in grid.flat[len(slices) :]:
         axes.set_visible(False)
+    figure.suptitle(_SWEPT_TEST, fontsize="medium")
     bar = figure.colorbar(image, ax=grid, label=_PROBABILITY)
     bar.ax.axhline(_CONTOUR, color=style.COLOURS[1], linewidth=1.8)
     return figure
@@ -151,11 +161,20 @@ def plot_tolerance(tolerance: xr.Dataset) -> Figure:
         tried = one["measure"].notnull().values
         found = f"{row['value']:.3g} {row['unit']}" if row["status"] == "found" else row["status"]
         values = [v[tried] for v in _with_interval(one, "measure")]
-        _band(axes, x[tried], values, color=colour, label=style.text(f"{row['analysis']}: {found}"))
+        _band(
+            axes,
+            x[tried],
+            values,
+            color=colour,
+            label=style.text(f"{row['analysis']}: {found}", 50),
+        )
         if row["status"] == "found":
             axes.axvline(row["value"], color=colour, linestyle=":")
     axes.axhline(tolerance.attrs["goal_level"], color="k", linestyle="--", label="goal")
-    axes.set(title=textwrap.fill(tolerance.attrs["goal"], 75), ylabel=tolerance.attrs["measure"])
+    axes.set(
+        title=textwrap.fill(tolerance.attrs["goal"], 75),
+        ylabel=style.text(tolerance.attrs["measure"], 40),
+    )
     if "ratio" in tolerance.attrs["measure"]:
         axes.set_yscale("log")
         style.plain_log_ticks(axes.yaxis)

@@ -1,6 +1,8 @@
 """One look for all figures, and the pieces that they share."""
 
 import json
+import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,6 +35,7 @@ STYLE: Any = {
 }
 styled = matplotlib.rc_context(STYLE)
 
+_LETTER_INCHES = 0.07
 WAVELENGTH, TIME = "Wavelength (µm)", "Time (d)"
 FLUX = "ph s⁻¹ m⁻² µm⁻¹"
 TEST_NAMES = {"np": "Neyman-Pearson", "ed": "Energy detector"}
@@ -48,16 +51,19 @@ def panels(
     return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **shared)
 
 
-def text(label: object) -> str:
-    """A user's words, or a pair of them, kept from being read as mathematics."""
-    words = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    return words.replace("$", r"\$")
+def text(label: object, width: int = 30) -> str:
+    """A user's words, or several, in short lines and kept from being read as mathematics."""
+    parts = label if isinstance(label, tuple) else (label,)
+    words = ", ".join(str(part) for part in parts if part != "")
+    # A dotted key may break after a dot; \v marks the place.
+    lines = textwrap.wrap(re.sub(r"(?<=\D)\.", ".\v", words), width, replace_whitespace=False)
+    return "\n".join(lines).replace("\v", "").replace("$", r"\$")
 
 
 def split_labels(results: Results) -> list[tuple[str, str, xr.Dataset]]:
     """(scenario, analysis, store); a single label counts as an analysis."""
     pairs = [label if isinstance(label, tuple) else ("", label) for label in results]
-    return [(text(s), text(a), data) for (s, a), data in zip(pairs, results.values(), strict=True)]
+    return [(str(s), str(a), data) for (s, a), data in zip(pairs, results.values(), strict=True)]
 
 
 def scenarios_and_analyses(results: Results) -> tuple[list[str], list[str]]:
@@ -111,23 +117,37 @@ def cell_edges(centres: Array) -> Array:
 
 
 def sky_image(axes: Axes, image: xr.DataArray, **colours: Any) -> Any:
-    """A (north, east) array, with east to the right as in the paper."""
+    """A (north, east) array, with north up and east on the left, as on the sky."""
     edges = cell_edges(image[image.dims[-1]].values * MAS_PER_RADIAN)[[0, -1]]
-    axes.set(xlabel="East (mas)", ylabel="North (mas)")
-    return axes.imshow(image.values, origin="lower", extent=(*edges, *edges), **colours)
+    drawn = axes.imshow(image.values, origin="lower", extent=(*edges, *edges), **colours)
+    axes.set(xlabel="East (mas)", ylabel="North (mas)", xlim=edges[::-1])
+    return drawn
 
 
-def matrix_image(axes: Axes, matrix: Array, wavelength: Array, block: str, **colours: Any) -> Any:
-    """A square over channels; or over several blocks of them, one per `block`."""
-    blocks = len(matrix) // len(wavelength)
-    if blocks == 1:
-        edges, label = cell_edges(wavelength), WAVELENGTH
-    else:
-        edges = np.linspace(0, blocks, len(matrix) + 1)
-        label = f"{block} number, by rising wavelength"
-    image = axes.pcolormesh(edges, edges, matrix, rasterized=True, **colours)
-    axes.set(xlabel=label, ylabel=label, aspect="equal")
+def matrix_image(
+    axes: Axes, matrix: Array, wavelength: Array, blocks: list[str], **colours: Any
+) -> Any:
+    """A square over channels, or over one block of them for each of several kernels or planets."""
+    edges = cell_edges(wavelength)
+    span, starts = edges[-1] - edges[0], np.arange(len(blocks)) * (edges[-1] - edges[0])
+    joined = np.r_[np.add.outer(starts, edges[:-1]).ravel(), edges[-1] + starts[-1]]
+    image = axes.pcolormesh(joined, joined, matrix, rasterized=True, **colours)
+    axes.set(xlabel=WAVELENGTH, ylabel=WAVELENGTH, aspect="equal")
     axes.invert_yaxis()
+    if len(blocks) > 1:
+        marks = ticker.MaxNLocator(max(9 // len(blocks), 2)).tick_values(edges[0], edges[-1])
+        marks = [m for m in marks if 0.08 < (m - edges[0]) / span < 0.92] or [edges.mean()]
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(
+                np.add.outer(starts, marks).ravel(), [f"{m:.3g}" for m in marks] * len(blocks)
+            )
+        names = [text(name, max(40 // len(blocks), 8)) for name in blocks]
+        top = axes.secondary_xaxis("top")
+        top.set_ticks(starts + edges[0] + span / 2, names)
+        top.tick_params(length=0)
+        for boundary in starts[1:] + edges[0]:
+            axes.axhline(boundary, color="k", linewidth=0.6)
+            axes.axvline(boundary, color="k", linewidth=0.6)
     return image
 
 
@@ -152,4 +172,11 @@ def shared_legend(figure: Figure, columns: int = 4) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
+        longest = max(len(line) for label in entries for line in label.split("\n"))
+        columns = min(
+            columns, max(int(figure.get_figwidth() / (0.6 + longest * _LETTER_INCHES)), 1)
+        )
+        # Make room, so that many entries do not squeeze the panels.
+        lines = sum(label.count("\n") + 1 for label in entries) / columns
+        figure.set_figheight(figure.get_figheight() + 0.17 * max(lines - 2, 0))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

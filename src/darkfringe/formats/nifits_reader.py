@@ -1,6 +1,7 @@
 """Read a NIFITS file from any tool, and check what an analysis relies on."""
 
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +23,15 @@ from darkfringe.formats.units import parse_unit
 _PARTICLES = (u.ph, u.electron, u.ct)
 
 
-def read_nifits(path: Path) -> Nifits:
-    """Raises `ConfigError`, naming the extension and the cause."""
+def read_nifits(path: Path, excluded: Collection[int] = ()) -> Nifits:
+    """Without the `excluded` frames. Raises `ConfigError`, naming the extension and the cause."""
     if not path.is_file():
         raise ConfigError(f"{path}: no such file; give a NIFITS file")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             with fits.open(path) as hdus:
-                return _File(hdus).content()
+                return _File(hdus, excluded).content()
     except (OSError, TypeError, EOFError, fits.VerifyError) as error:
         raise ConfigError(f"{path}: not a whole FITS file ({str(error).split('.')[0]})") from None
     except ValueError as error:
@@ -38,8 +39,14 @@ def read_nifits(path: Path) -> Nifits:
 
 
 class _File:
-    def __init__(self, hdus: fits.HDUList) -> None:
+    def __init__(self, hdus: fits.HDUList, excluded: Collection[int]) -> None:
         self._hdus = hdus
+        self._frames = len(self._extension("NI_MOD").data)
+        if beyond := [frame for frame in excluded if frame >= self._frames]:
+            raise ValueError(f"it has the frames 0 to {self._frames - 1}, and no frame {beyond[0]}")
+        self._kept = np.setdiff1d(np.arange(self._frames), list(excluded))
+        if not len(self._kept):
+            raise ValueError("no frame is left to analyse")
 
     def content(self) -> Nifits:
         wavelength = self._column("OI_WAVELENGTH", "EFF_WAVE", -1)
@@ -54,8 +61,8 @@ class _File:
             )
         outputs, apertures = planes.shape[2:]
         kernels = _shaped("NI_KMAT", self._image("NI_KMAT"), (-1, outputs))
-        integration = self._column("NI_MOD", "INT_TIME", -1)
-        frames = len(integration)
+        frames = self._frames
+        integration = self._column("NI_MOD", "INT_TIME", frames)
         if "NI_KIOUT" in self._hdus or "NI_IOUT" not in self._hdus:
             name, values = (
                 "NI_KIOUT",
@@ -69,10 +76,8 @@ class _File:
         if (mode := self._card("NI_FOV", "FOV_MODE")) != FOV_MODE:
             raise ValueError(f"NI_FOV: FOV_MODE is {mode!r}, and only {FOV_MODE!r} is known")
         offsets = self._column("NI_FOV", "offsets", -1, channels, 2)
-        if len(offsets) not in (1, frames):
-            raise ValueError(f"NI_FOV has {len(offsets)} rows for {frames} frames")
         diameter = float(self._card("NI_FOV", "FOV_TELDIAM"))
-        covariance = self._covariance(frames, channels * len(kernels))
+        covariance = self._covariance(channels * len(kernels))
         return Nifits(
             wavelength=wavelength,
             bandwidth=bandwidth,
@@ -105,8 +110,30 @@ class _File:
         for spelling in (name, *RENAMED.get(name, ())):
             if spelling.upper() in present:
                 where = f"{extension}: {spelling}"
-                return _shaped(where, _finite(where, table[present[spelling.upper()]]), shape)
+                values = _shaped(where, np.array(table[present[spelling.upper()]]), shape)
+                is_by_frame = extension != "OI_WAVELENGTH"
+                return (
+                    self._of_kept_frames(where, values) if is_by_frame else _finite(where, values)
+                )
         raise ValueError(f"{extension} has no column {name}")
+
+    def _of_kept_frames(self, where: str, values: Array) -> Array:
+        """One row may stand for all frames. An excluded frame may hold anything."""
+        if len(values) == 1:
+            return _finite(where, values)
+        if len(values) != self._frames:
+            raise ValueError(f"{where} has {len(values)} rows for {self._frames} frames")
+        if bad := [str(frame) for frame in self._kept if not np.isfinite(values[frame]).all()]:
+            listed = ",".join(bad[:20]) + ",…" * (len(bad) > 20)
+            raise ValueError(
+                f"{where} holds values that are not finite; "
+                + (
+                    f"see --exclude-frames {listed}"
+                    if len(bad) < len(self._kept)
+                    else "in every frame"
+                )
+            )
+        return _finite(where, values[self._kept])
 
     def _card(self, extension: str, name: str, required: bool = True) -> Any:
         """The long form of a keyword beats the bare one."""
@@ -123,14 +150,16 @@ class _File:
         version = self._hdus[0].header.get("NIFITS VERSION")
         return None if version is None else str(version)
 
-    def _covariance(self, frames: int, size: int) -> Array:
+    def _covariance(self, size: int) -> Array:
         if (order := self._card("NI_KCOV", "SHAPE", False)) not in (None, COVARIANCE_SHAPE):
             raise ValueError(f"NI_KCOV: SHAPE is {order!r}, and only {COVARIANCE_SHAPE!r} is known")
         stored = _shaped("NI_KCOV", self._extension("NI_KCOV").data, (-1, size, size))
-        if len(stored) not in (1, frames):
-            raise ValueError(f"NI_KCOV has {len(stored)} matrices for {frames} frames")
-        stationary = all(np.array_equal(matrix, stored[0]) for matrix in stored[1:])
-        covariance = _finite("NI_KCOV", stored[:1] if stationary else stored)
+        is_stationary = len(stored) == self._frames and all(
+            np.array_equal(stored[frame], stored[self._kept[0]]) for frame in self._kept
+        )
+        covariance = self._of_kept_frames(
+            "NI_KCOV", stored[self._kept[:1]] if is_stationary else stored
+        )
         if np.abs(covariance - covariance.swapaxes(1, 2)).max() > 1e-5 * np.abs(covariance).max():
             raise ValueError("NI_KCOV is not symmetric")
         return covariance
@@ -153,9 +182,7 @@ class _File:
 def _finite(where: str, values: Any) -> Array:
     values = np.array(values, dtype=complex if np.iscomplexobj(values) else float)
     if not np.isfinite(values).all():
-        raise ValueError(
-            f"{where} holds values that are not finite; remove those frames or channels"
-        )
+        raise ValueError(f"{where} holds values that are not finite")
     return values
 
 

@@ -1,7 +1,7 @@
 """Which figures a campaign gets, from its configuration alone."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from darkfringe import figures
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
-from darkfringe.config.scenario import Scenario
+from darkfringe.config.physical.setup import all_files, is_perturbed
 from darkfringe.storage import keys, layout
 
 
@@ -21,6 +21,7 @@ class PlannedFigure:
     plot: Callable[[Any], Figure]
     source: str | dict[Any, str]
     caption: str
+    section: str = ""
 
     @property
     def stores(self) -> list[str]:
@@ -40,28 +41,21 @@ class PlannedFigure:
 def planned_figures(campaign: Campaign) -> list[PlannedFigure]:
     """In the order of the report."""
     cases = campaign.cases
-    first_perturbed = next((n for n, c in cases.items() if _is_perturbed(c.scenario)), None)
+    first_perturbed = next((n for n, c in cases.items() if is_perturbed(c.scenario)), None)
     featured = cases[campaign.settings.featured_scenario or first_perturbed or next(iter(cases))]
     # Scenarios that differ in their perturbations only are shown side by side.
     families: dict[str, list[Case]] = {_family(featured): []}
     for case in cases.values():
         families.setdefault(_family(case), []).append(case)
-    return [
-        *_detection(list(cases.values()), featured, list(families.values())),
-        *_studies(campaign),
-        *_extraction(featured, families[_family(featured)]),
-        *_instrument(featured),
-    ]
-
-
-def _is_perturbed(scenario: Scenario) -> bool:
-    kinds = scenario.perturbations.given().values()
-    rms = (
-        value
-        for kind in kinds
-        for value in (kind.rms if isinstance(kind.rms, tuple) else [kind.rms])
-    )
-    return bool(scenario.perturbations.scale) and (any(rms) or any(kind.psd for kind in kinds))
+    sections = {
+        "Detection": _detection(list(cases.values()), featured),
+        "Maps and whitening": _maps(featured, list(families.values())),
+        "Studies": _studies(campaign),
+        "Spectra": _extraction(featured, families[_family(featured)]),
+        "Instrument and scene": _instrument(featured),
+        "Your files": _files([featured, *cases.values()]),
+    }
+    return [replace(one, section=name) for name, own in sections.items() for one in own]
 
 
 def _family(case: Case) -> str:
@@ -73,9 +67,9 @@ def _results(cases: list[Case], kind: str) -> dict[tuple[str, str], str]:
     return {(c.stream, a): layout.result(c.stream, a, kind) for c in cases for a in c.analyses}
 
 
-def _analysis(case: Case, whitened: bool) -> str:
-    """The first analysis that whitens, or that does not; else the first of all."""
-    fitting = (n for n, a in case.analyses.items() if (a.whitening != "diagonal") == whitened)
+def _whitened(case: Case) -> str:
+    """The first analysis that whitens; else the first of all."""
+    fitting = (name for name, one in case.analyses.items() if one.whitening != "diagonal")
     return next(fitting, next(iter(case.analyses)))
 
 
@@ -86,9 +80,7 @@ def _planned(
     return PlannedFigure(f"{name}_{of}" if of else name, plot, source, caption)
 
 
-def _detection(
-    cases: list[Case], featured: Case, families: list[list[Case]]
-) -> Iterator[PlannedFigure]:
+def _detection(cases: list[Case], featured: Case) -> Iterator[PlannedFigure]:
     for case in [featured, *(case for case in cases if case is not featured)]:
         yield _planned(
             figures.plot_test_statistics,
@@ -127,15 +119,27 @@ def _detection(
             searched,
             "The correlation map's peak, with the threshold measured on other H0 realisations.",
         )
+
+
+def _maps(featured: Case, families: list[list[Case]]) -> Iterator[PlannedFigure]:
     for family in families:
+        planets = family[0].scenario.scene.active_planets.values()
+        remarks = {
+            " Circles mark the planets.": planets,
+            " A line is an orbit's track: the map looks for a source at rest, so it smears a "
+            "planet that moves by a fringe or more.": any(p.separation is None for p in planets),
+            " Dotted circles are positions that the array cannot tell from the planet's.": planets
+            and family[0].symmetry > 1,
+        }
         yield _planned(
             figures.plot_correlation_maps,
             _results(family, "maps"),
             f"Correlation maps yᵀx/√(xᵀx) of realisation 0 of "
-            f"{', '.join(case.stream for case in family)}. Circles mark the planets.",
+            f"{', '.join(case.stream for case in family)}."
+            + "".join(remark for remark, applies in remarks.items() if applies),
             of="" if family is families[0] else family[0].stream,
         )
-    whitened = _analysis(featured, whitened=True)
+    whitened = _whitened(featured)
     store, where = (
         layout.result(featured.stream, whitened, "maps"),
         f"{featured.stream}, {whitened}",
@@ -151,7 +155,7 @@ def _detection(
 def _extraction(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
     if not featured.scenario.scene.active_planets:
         return
-    name, whitened, plain = featured.stream, _analysis(featured, True), _analysis(featured, False)
+    name, whitened = featured.stream, _whitened(featured)
     yield _planned(
         figures.plot_spectral_uncertainties,
         _results(family, "spectra"),
@@ -167,8 +171,8 @@ def _extraction(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
     if featured.realisations > 1:
         yield _planned(
             figures.plot_more_spectra,
-            layout.result(name, plain, "spectra"),
-            f"The spectra of the next realisations ({name}, {plain}).",
+            layout.result(name, whitened, "spectra"),
+            f"The spectra of the next realisations ({name}, {whitened}).",
         )
     store = layout.result(name, whitened, "spectra")
     yield _planned(
@@ -192,7 +196,7 @@ def _instrument(featured: Case) -> Iterator[PlannedFigure]:
         figures.plot_response: "The first kernel's response, ideal and with exaggerated "
         "perturbations (10 % in amplitude, 0.28 rad in phase, 0.4 rad in polarization). The dashed "
         "circle is the first planet's path.",
-        figures.plot_perturbations: _is_perturbed(scenario)
+        figures.plot_perturbations: is_perturbed(scenario)
         and scenario.observation.frames > 1
         and "The power spectrum of each perturbation as the frames resolve it, and one series.",
         figures.plot_counts: "Differential counts of the first kernel in one realisation.",
@@ -212,6 +216,22 @@ def _instrument(featured: Case) -> Iterator[PlannedFigure]:
     for figure, caption in captions.items():
         if isinstance(caption, str):
             yield _planned(figure, layout.model(name), f"{caption} Scenario {name}.")
+
+
+def _files(cases: list[Case]) -> Iterator[PlannedFigure]:
+    """One figure for each scenario that has a table which no earlier one has."""
+    shown: set[str] = set()
+    for case in cases:
+        tables = all_files(case.scenario)
+        if (own := {keys.digest(table) for table in tables.values()}) - shown:
+            accounts = (f"{table.file}: {table.account.text}." for table in tables.values())
+            yield _planned(
+                figures.plot_files,
+                layout.model(case.stream),
+                f"The tables of scenario {case.stream}, as they were read. {' '.join(accounts)}",
+                of=case.stream if shown else "",
+            )
+            shown |= own
 
 
 def _studies(campaign: Campaign) -> Iterator[PlannedFigure]:

@@ -1,6 +1,8 @@
 """report.html: one page that needs nothing else."""
 
 import base64
+import re
+from collections import defaultdict
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,9 +11,11 @@ import jinja2
 import darkfringe
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.record import as_yaml
-from darkfringe.report.figure_plan import planned_figures
+from darkfringe.report.figure_plan import PlannedFigure, planned_figures
+from darkfringe.report.findings import findings
 from darkfringe.storage import layout
-from darkfringe.storage.tables import read_table
+from darkfringe.storage.rows import read_rows
+from darkfringe.wording import short
 
 _HEADLINE = {
     "scenario": "Scenario",
@@ -31,33 +35,37 @@ _HEADLINE = {
     "fits_failed": "Failed",
     "fits_wrong_peak": "Wrong peak",
 }
+_PLANET_COLUMNS = ("snr", "achieved_snr", "np_false_alarm_rate", "np_detection_rate")
 
 
 def render_page(campaign: Campaign, folder: Path) -> str:
-    """From the folder's tables and figures."""
+    """From the folder's stores and figures."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["short"] = short
+    environment.filters |= {"short": short, "unbroken": _unbroken}
     page = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    figures = [
-        (one, base64.b64encode((folder / layout.figure(one.name, "png")).read_bytes()).decode())
-        for one in planned_figures(campaign)
-    ]
+    sections: dict[str, list[tuple[PlannedFigure, str]]] = {}
+    for one in planned_figures(campaign):
+        png = (folder / layout.figure(one.name, "png")).read_bytes()
+        sections.setdefault(one.section, []).append((one, base64.b64encode(png).decode()))
+    rows, results = read_rows(campaign, folder), defaultdict(list)
+    for result in rows.results:
+        results[result.summary["scenario"]].append(result)
     return page.render(
         name=campaign.name,
         version=darkfringe.__version__,
         settings=campaign.settings,
         notices=campaign.notices(),
         headline=_HEADLINE,
-        summary=read_table(folder / layout.SUMMARY),
-        tolerances=read_table(folder / layout.TOLERANCES) if campaign.settings.tolerances else [],
-        figures=figures,
+        findings={name: findings(campaign.cases[name], own) for name, own in results.items()},
+        summary=[result.summary for result in rows.results],
+        planets=[row for one in rows.results if len(one.planets) > 1 for row in one.planets],
+        planet_columns=_PLANET_COLUMNS,
+        tolerances=rows.tolerances,
+        sections=sections,
         configuration=as_yaml(campaign.record()),
     )
 
 
-def short(cell: str) -> str:
-    """A table's cell, with a number cut to three digits."""
-    try:
-        return cell if cell.isdecimal() else f"{float(cell):.3g}"
-    except ValueError:
-        return cell or "–"
+def _unbroken(text: str) -> str:
+    """No line ends inside "5 %" or "5 ± 1"."""
+    return re.sub(r" (?=[%±])|(?<=±) ", "\N{NO-BREAK SPACE}", text)

@@ -6,7 +6,10 @@ import numpy as np
 import xarray as xr
 
 from darkfringe.arrays import FLUX_UNIT, Array, channels_and_frames, labels
+from darkfringe.config.physical.files import PowerSpectrumFile
 from darkfringe.config.physical.perturbations import KINDS, Perturbations
+from darkfringe.config.physical.scene import Spectrum
+from darkfringe.config.physical.setup import all_files
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import Series
@@ -37,6 +40,7 @@ def model_dataset(scenario: Scenario, stream: Stream) -> xr.Dataset:
         **_sky_response(engine, channel, stream.spare(0)),
         **_budget(engine, series),
         **_series(engine, series),
+        **_files(scenario),
     }
     coordinates = channels_and_frames(optics.wavelength, optics.time) | {
         "state": labels("state", _STATES)
@@ -144,6 +148,21 @@ def _series(engine: Engine, series: Series) -> dict[str, Any]:
             squared = {"units": "1 / Hz" if unit == "1" else f"{unit}2 / Hz"}
             variables[f"{name}_psd"] = ("frequency", density, squared)
             variables["frequency"] = ("frequency", model.frequency[1:], {"units": "Hz"})
+    return variables
+
+
+def _files(scenario: Scenario) -> dict[str, Any]:
+    """Each table as it was read; `key` says what for."""
+    variables: dict[str, Any] = {}
+    for index, (key, table) in enumerate(all_files(scenario).items()):
+        axis, units = f"file_{index}_axis", ("m", "1")
+        if isinstance(table, Spectrum):
+            units = ("m", FLUX_UNIT + " / sr" * table.is_radiance)
+        elif isinstance(table, PowerSpectrumFile):
+            unit = _UNITS[key.split(".")[-2]]
+            units = ("Hz", "1 / Hz" if unit == "1" else f"{unit}2 / Hz")
+        variables[axis] = (axis, table.curve.x, {"units": units[0]})
+        variables[f"file_{index}"] = (axis, table.curve.y, {"units": units[1], "key": key})
     return variables
 
 

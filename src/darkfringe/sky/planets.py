@@ -22,9 +22,14 @@ class PointSource:
     track: Array
 
     @property
+    def moves(self) -> bool:
+        """Whether it is on an orbit."""
+        return self.track.ndim > 1
+
+    @property
     def position(self) -> Array:
         """East and north in rad, in the middle of the observation."""
-        if self.track.ndim == 1:
+        if not self.moves:
             return self.track
         frames = self.track.shape[1]
         return self.track[:, [(frames - 1) // 2, frames // 2]].mean(axis=(0, 1))
@@ -43,7 +48,7 @@ class PointSource:
             np.exp(2j * np.pi * delays / wavelength[..., None])
             for delays in (paths[first] - paths[second]).swapaxes(0, 1)
         ) / len(optics.instants)
-        centre = self.track if self.track.ndim == 1 else self.track.mean(axis=0)
+        centre = self.track.mean(axis=0) if self.moves else self.track
         angle = np.broadcast_to(np.linalg.norm(centre, axis=-1), optics.time.shape)
         flux = self.flux[:, None] * optics.field.weight(angle, wavelength)
         return flux, flux[:, None] * fringes

@@ -20,11 +20,11 @@ Stage = Literal["simulation", "analysis", "statistics", "model", "studies", "fig
 REVISIONS: dict[Stage, int] = {
     "simulation": 1,  # the counts
     "analysis": 1,  # the records of each realisation
-    "statistics": 1,  # the stores and the summary that follow from the records
-    "model": 1,
+    "statistics": 2,  # the stores and the summary that follow from the records
+    "model": 2,
     "studies": 1,
-    "figures": 1,
-    "report": 1,
+    "figures": 2,
+    "report": 2,
 }
 # Format 1 had digests of the source code in the place of these, and its work is still good.
 _AS_IN_FORMAT_1 = {("simulation", 1): "ca806f20d58fe11b", ("analysis", 1): "7dc083625f1a3f0a"}
@@ -52,15 +52,27 @@ def simulation_key(case: Case) -> str:
     return digest(revision("simulation"), case.seed, case.stream, physics)
 
 
+def records_key(case: Case) -> str:
+    """Decides each realisation's records, with an analysis's own settings.
+
+    A change that concerns only some cases is a tag here, which leaves the others their work.
+    """
+    tags = {
+        "tests of each planet": len(case.scenario.scene.active_planets) > 1,
+        "equivalent positions": case.symmetry > 1,
+    }
+    own = (tag for tag, applies in tags.items() if applies)
+    return digest(simulation_key(case), revision("analysis"), *own)
+
+
 def case_key(case: Case) -> str:
     """Decides everything that is derived from a case."""
     settings = [
         (name, one.model_copy(update={"scenarios": None})) for name, one in case.analyses.items()
     ]
     return digest(
-        revision("analysis"),
+        records_key(case),
         revision("statistics"),
-        simulation_key(case),
         case.realisations,
         case.store_cubes,
         case.false_alarm_probability,

@@ -4,6 +4,7 @@
 # inside a store, not the store, and a store survives to be extended.
 STAMP = ".complete"
 REPORT, SUMMARY, TOLERANCES = "report.html", "summary.csv", "tolerances.csv"
+PLANETS = "planets.csv"
 CONFIGURATION, FIGURES, LOGS = "configuration.yaml", "figures", "logs"
 SNAKEMAKE_LOG = f"{LOGS}/snakemake.log"
 

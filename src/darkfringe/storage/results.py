@@ -1,8 +1,9 @@
 """A results folder for notebooks and scripts. Nothing here writes."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -67,12 +68,13 @@ class Results:
     @property
     def summary(self) -> pd.DataFrame:
         """The columns of summary.csv, with a row for each scenario and analysis."""
-        rows = (
-            stores.read_attributes(self._result(scenario, analysis, "statistics"))["summary"]
-            for scenario, analyses in self.analyses.items()
-            for analysis in analyses
-        )
-        return pd.DataFrame(map(json.loads, rows))
+        return pd.DataFrame(json.loads(one["summary"]) for one in self._attributes())
+
+    @property
+    def planets(self) -> pd.DataFrame:
+        """The columns of planets.csv: each planet's own test. Release 0.1 stored none."""
+        tables = (json.loads(one.get("planet_summary", "[]")) for one in self._attributes())
+        return pd.DataFrame(row for table in tables for row in table)
 
     def scenario(self, name: str | None = None) -> Scenario:
         """Give a scenario as it was run, even if its files have since changed.
@@ -139,6 +141,11 @@ class Results:
             f"\n  {name}: {', '.join(own) or 'cubes only'}" for name, own in self.analyses.items()
         )
         return f"<Results in {self.folder}{''.join(lines)}>"
+
+    def _attributes(self) -> Iterator[dict[str, Any]]:
+        for scenario, analyses in self.analyses.items():
+            for analysis in analyses:
+                yield stores.read_attributes(self._result(scenario, analysis, "statistics"))
 
     def _result(self, scenario: str | None, analysis: str | None, kind: str) -> Path:
         scenario = self._choose("scenario", scenario, self.analyses)

@@ -9,15 +9,19 @@ from scipy import stats
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS, Theory
+from darkfringe.analysis.diagnosis import notes
+from darkfringe.analysis.noise.photon_limit import PhotonLimit
 from darkfringe.analysis.performance import Performance
-from darkfringe.arrays import Array, counter
+from darkfringe.analysis.records import Records
+from darkfringe.arrays import Array, counter, labels
+from darkfringe.config.scenario import Scenario
 
 _LEVELS = stats.norm.cdf(np.linspace(-4.5, 4.5, 91))
 _FALSE_ALARM_RATES = np.geomspace(1e-5, 1, 101)
 _ONE = {"units": "1"}
 
 
-def statistics_dataset(performance: Performance) -> xr.Dataset:
+def statistics_dataset(performance: Performance, limit: PhotonLimit) -> xr.Dataset:
     """Variables that exist for the first realisations only are NaN for the rest."""
     records, count = performance.records, performance.case.realisations
     each: dict[str, Array] = {"snr": np.sqrt(records.energy_h1)}
@@ -44,9 +48,25 @@ def statistics_dataset(performance: Performance) -> xr.Dataset:
     attributes = {
         "degrees_of_freedom": performance.degrees,
         "false_alarm_probability": performance.probability,
-        "summary": json.dumps(performance.row()),
+        "summary": json.dumps(performance.row() | {"note": "; ".join(notes(performance))}),
+        "planet_summary": json.dumps(performance.planet_rows()),
+        "photon_limit": json.dumps(limit._asdict()),
     }
+    names = {label: f"planet_np_{label}_z" for label in ("h0", "h1")}
+    variables |= planet_variables(records, performance.case.scenario, names)
     return xr.Dataset(variables | curves, coordinates, attributes)
+
+
+def planet_variables(records: Records, scenario: Scenario, names: dict[str, str]) -> dict[str, Any]:
+    """Each planet's own test, if there are several. `names` are those of z for h0 or h1."""
+    if not len(records.own_np_h1):
+        return {}
+    values = {"planet_snr": np.sqrt(records.own_energy_h1)}
+    for label, name in names.items():
+        theory = Theory("np", 0, records.statistic("own_energy", label))
+        values[name] = theory.standardise(records.statistic("own_np", label))
+    variables = {name: (("realisation", "planet"), one, _ONE) for name, one in values.items()}
+    return variables | {"planet": labels("planet", scenario.scene.active_planets)}
 
 
 def _per_realisation(performance: Performance, test: str) -> dict[str, Array]:

@@ -16,14 +16,15 @@ def fit_planets(
 ) -> Records:
     """Add one planet at a time, at the peak of what the others leave.
 
-    The truth gives each orbit's motion and names the peaks; no fit starts from a true position.
+    The truth gives each orbit's motion, names the peaks, and picks among positions that the array
+    cannot tell apart. No fit starts from a true position.
     """
     order: list[int] = []
     starts, residual = np.empty((0, 2)), data
     for _ in target.planets:
         peak, planet = _next_planet(target, search, whitener, residual, order)
         order.append(planet)
-        starts = np.vstack([starts, peak])[np.argsort(order)]
+        starts = np.vstack([starts, target.nearest_image(peak, planet)])[np.argsort(order)]
         order.sort()
         motions = [target.planets[n].motion for n in order]
         fit = fit_positions(target.template, whitener, data, starts, motions, non_negative)
@@ -56,7 +57,7 @@ def _next_planet(
     """The highest peak over the motions of the planets not yet found, and whose it is."""
     planets, candidates = target.planets, []
     left = [n for n in range(len(planets)) if n not in found]
-    resting = [n for n in left if planets[n].track.ndim == 1]
+    resting = [n for n in left if not planets[n].moves]
     for group in filter(None, [resting, *([n] for n in left if n not in resting)]):
         height, peak = search.peak(whitener, data, planets[group[0]].motion)
         candidates.append((height, peak, group[target.misses(peak)[group].argmin()]))

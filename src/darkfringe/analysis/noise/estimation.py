@@ -32,6 +32,12 @@ class Noise:
         return self.whitener.whiten(np.asarray(self._target.signal, like=self.whitener.matrix))
 
     @cached_property
+    def models(self) -> list[Array]:
+        """Each planet's part of it."""
+        matrix = self.whitener.matrix
+        return [self.whitener.whiten(np.asarray(one, like=matrix)) for one in self._target.signals]
+
+    @cached_property
     def energy(self) -> Array:
         """xᵀx."""
         return inner(self.model, self.model)

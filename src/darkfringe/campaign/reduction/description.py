@@ -119,4 +119,4 @@ class Reduction:
 
     @cached_property
     def _root(self) -> str:
-        return f"{self.work}/{keys.digest(self.realisations.key, keys.revision('analysis'))}"
+        return f"{self.work}/{keys.records_key(self.case)}"

@@ -124,10 +124,11 @@ def _pipeline(folder: Path, one: _Analysis) -> Pipeline:
     reduction, settings, pool = one.reduction, one.reduction.case.analyses[one.name], None
     if reduction.pooled(one.name):
         pool = blocks.load_sums(folder / reduction.pool_total(one.name))
-    target = _target(reduction.realisations, settings.centres(reduction.case.scenario))
+    target = target_of(reduction.realisations, settings.centres(reduction.case.scenario))
     return Pipeline(settings, target, pool)
 
 
 @lru_cache(maxsize=2)
-def _target(realisations: Realisations, centred: bool) -> Target:
+def target_of(realisations: Realisations, centred: bool) -> Target:
+    """Prepared once in each worker."""
     return Target.of(realisations.case.scenario, centred)

@@ -221,6 +221,12 @@ def has_constant_signal(scenario: Setup) -> bool:
     return bool(offsets or np.abs(response).max() > 1e-12 or dark.any())
 
 
+def is_perturbed(scenario: Setup) -> bool:
+    """Whether anything in the instrument varies at random."""
+    kinds = scenario.perturbations.given().values()
+    return bool(scenario.perturbations.scale) and any(np.any(k.rms) or k.psd for k in kinds)
+
+
 def zodi_pointing(scenario: Setup) -> tuple[float, float] | None:
     """Relative ecliptic longitude and latitude in rad, or None without a local zodi."""
     return scenario._pointing

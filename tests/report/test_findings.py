@@ -1,0 +1,49 @@
+import re
+
+import pytest
+
+from darkfringe import open_results
+from darkfringe.config.campaign import load_campaign
+from darkfringe.report.findings import findings
+from darkfringe.storage.rows import read_rows
+
+from cases import PESSIMISTIC, SECOND_PLANET, TINY, write_campaign
+from in_process import perform
+
+QUICK = {"fits": 0, "bootstrap": 0, "covariance": "pooled", "map": {"pixels": 8, "radius": "9 mas"}}
+ANALYSES = {"plain": QUICK | {"whitening": "diagonal"}, "white": QUICK}
+
+
+def found(folder, *changes, realisations=60):
+    path = write_campaign(folder, TINY, *changes, realisations=realisations, analyses=ANALYSES)
+    perform(path, folder / "out")
+    campaign = load_campaign(path)
+    one = findings(campaign.cases["default"], read_rows(campaign, folder / "out").results)
+    assert not re.search(r"\b(nan|inf)\b", str(one))
+    return one, dict(one.answers)
+
+
+def test_an_ideal_instrument_is_limited_by_photons(tmp_path):
+    one, answers = found(tmp_path, SECOND_PLANET, {"scene.planets.earth.radius": "0.2 R_earth"})
+    assert answers["Planet b"].startswith("Detected")
+    assert answers["Planet earth"].startswith("Not detected")
+    assert answers["Noise"].startswith("Photon noise limits it") and not one.doubts
+    assert "less than its error" in answers["Whitening"]
+    # With nothing but photon noise, the closed form is what the tests claim.
+    results = open_results(tmp_path / "out")
+    limit = float(re.search(r"only ([\d.]+\d)", answers["Noise"])[1])
+    assert limit == pytest.approx(results.summary.snr[1], rel=4 / (2 * 60 * 100) ** 0.5)
+    assert list(results.planets.planet) == ["earth", "b"] * 2
+    assert (tmp_path / "out" / "planets.csv").read_text().count("\n") == 5
+
+
+def test_whitening_gains_on_a_perturbed_instrument(tmp_path):
+    one, answers = found(tmp_path, PESSIMISTIC, {"scene.planets.earth.radius": "3 R_earth"})
+    assert one.analysis == "white" and answers["Whitening"].startswith("It raises")
+    assert any(topic == "plain" and "'whitening: zca'" in text for topic, text in one.doubts)
+
+
+@pytest.mark.parametrize(("change", "count"), [({"scene.planets": None}, 12), ({}, 1)])
+def test_findings_hold_no_undefined_number(tmp_path, change, count):
+    _, answers = found(tmp_path, change, realisations=count)
+    assert f"of {count} observations" in answers["False alarms"]
