@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from darkfringe.analysis import rates
+from darkfringe.analysis.diagnosis import notes
 
 from cases import BLACKBODY, OPTIMISTIC, PESSIMISTIC, SMALL, monte_carlo, scenario
 
@@ -85,10 +86,9 @@ def test_the_science_data_calibrate_themselves(name):
     found = results(name)["self"]
     assert width_is(found.z("np", "h0"), "1.01")
     row = found.row()
-    assert (
-        np.isnan([row["ed_h0_mean"], row["ed_false_alarm_rate"]]).all()
-        and "undefined" in row["note"]
-    )
+    assert np.isnan(
+        [row["ed_h0_mean"], row["ed_false_alarm_rate"]]
+    ).all() and "undefined" in "".join(notes(found))
 
 
 def test_a_bright_planet_is_removed_before_its_covariance_is_estimated():

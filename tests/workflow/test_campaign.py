@@ -52,6 +52,8 @@ def copy(finished, tmp_path):
 def test_the_terminal_shows_the_results_and_little_else(finished):
     lines = (finished / "terminal").read_text().splitlines()
     lines = [line for line in lines if not re.match(r" *\d+%", line)]
+    notes, lines = ([one for one in lines if one.startswith("note on") == is_] for is_ in (1, 0))
+    assert any("shaky/plain" in note and "'whitening: zca'" in note for note in notes)
     assert lines[-1].startswith("the report is") and lines[-1].endswith("out/report.html")
     assert [line.split()[:2] for line in lines[-3:-1]] == [["shaky", "plain"], ["shaky", "white"]]
     assert sum("backend" in line for line in lines) == 1
@@ -91,7 +93,7 @@ def test_a_mistyped_target_is_refused_before_an_edit_clears_the_folder(copy):
 
 def test_stores_open_plainly_and_say_where_they_came_from(finished):
     stores = list((finished / "out").glob("[!.]*/**/*.zarr"))
-    assert len(stores) == 2 + 12 + 1
+    assert len(stores) == 2 + 12 + 2
     for path in stores:
         store = xr.open_zarr(path)
         assert all("units" in store[name].attrs for name in store.variables), path

@@ -71,7 +71,7 @@ def _beats(row: Row, other: Row) -> bool:
 
 
 def _snr(row: Row) -> str:
-    return f"{row['achieved_snr']:.1f} ± {row['achieved_snr_error']:.1f}"
+    return f"{row['achieved_snr']:z.1f} ± {row['achieved_snr_error']:.1f}"
 
 
 def _detection(case: Case, row: Row) -> str:
