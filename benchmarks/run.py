@@ -44,6 +44,13 @@ def kernel(_: Path) -> Iterator[Line]:
     paper = simulator()
     against_numpy = ratio(lambda: paper.realise(40), numpy_draws(40), 9)
     yield "One realisation ÷ NumPy's Poisson draws for it", against_numpy, "≤ 0.38"
+    ripples = {
+        "a": {"kind": "amplitude", "rms": "0.01 %", "correlation_length": 0.3},
+        "p": {"kind": "piston", "rms": "0.15 nm", "correlation_length": 0.3},
+    }
+    coloured = simulator("perturbations.terms", ripples)
+    against_grey = ratio(lambda: coloured.realise(40), lambda: paper.realise(40), 5)
+    yield "A realisation with a ripple at ℓ = 0.3 ÷ a grey one", against_grey, "≤ 3"
     larger = {
         "frames": simulator("observation.frame_time", "60 s"),
         "channels": simulator("instrument.channels.resolving_power", 496.5),

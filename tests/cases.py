@@ -97,7 +97,7 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
             spectra, 0, analysis.fits, analysis.bootstrap, analysis.searched(count)
         )
         pipelines[name] = Pipeline(analysis, Target.of(one, analysis.centres(one)), pool)
-    ideal = source.engine().photon_covariance(source.engine().sources)
+    ideal = source.engine().photon_covariance(source.engine().noise_sources)
     records = {name: [truth(pipeline.target, ideal)] for name, pipeline in pipelines.items()}
     for index, data in enumerate(zip(*(rows(v, count) for v in VARIABLES), strict=True)):
         rng = cache(partial(np.random.default_rng(index).standard_normal, data[1].shape))

@@ -22,6 +22,7 @@ import numpy as np
 _FUNCTIONS = {
     "asarray": {"dtype"},
     "ascontiguousarray": set(),
+    "concatenate": {"axis"},
     "diagonal": {"axis1", "axis2"},
     "eigh": set(),
     "einsum": set(),
@@ -46,6 +47,8 @@ def _device_at_work():
 
 
 def _unwrapped(value):
+    if isinstance(value, list):
+        return list(map(_unwrapped, value))
     if isinstance(value, np.ndarray):
         raise TypeError("a host array cannot meet a device array")
     return value._values if isinstance(value, ndarray) else value

@@ -131,6 +131,8 @@ def test_the_message_points_at_the_line(tmp_path, old, place):
         ({"observation.frame_time": "4 h"}, r"smears its signal; set observation.substeps to \d"),
         ({"observation.frame_time": "3 d", "scene.planets": None}, "only 3 whole frames"),
         (KITE | {"instrument.array.ratio": 6}, "no effect on a kite"),
+        ({"instrument.channels.resolving_power": 4}, "set instrument.channels.subsamples to 4"),
+        ({"perturbations.terms.t": {"kind": "position", "rms": "1 m"}}, "treated to first order"),
         ({SEPARATION: "60 m"}, "inside the star's disc"),
         ({SEPARATION: "60 arcsec"}, "far outside the field of view"),
         (
@@ -148,9 +150,41 @@ def test_doubtful_scenarios_warn(change, expected):
         Scenario.from_dict(mapping(change))
 
 
+TERM = "perturbations.terms.t"
+GAIN = {"kind": "gain", "rms": "1 %"}
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({TERM: {"rms": 0.1}}, "terms.t.kind: missing; choose from: amplitude"),
+        ({TERM: {"kind": "pistn", "rms": "1 nm"}}, "did you mean 'piston'"),
+        ({TERM: {"kind": "piston", "rms": "1 %"}}, "terms.t.rms: '1 %' has the wrong unit"),
+        ({TERM: {"kind": "gain"}}, "terms.t.rms: missing"),
+        ({TERM: GAIN | {"correlation_length": -1}}, "correlation_length: '-1' is impossible"),
+        ({TERM: GAIN | {"rms": [0.1] * 3}}, "has 3 values for 4 outputs"),
+        (
+            {TERM: GAIN | {"wavelength_exponent": -9}},
+            "wavelength_exponent: makes the term 34.8 at 4.04",
+        ),
+        ({TERM: {"kind": "position", "rms": "1 cm", "correlation_length": 1}}, "every wavelength"),
+        ({"perturbations.terms": {"a.b": GAIN}}, "a term with a dot"),
+        ({"instrument.read_noise": "5 electron/s"}, "expected 0 or more electrons"),
+        ({"instrument.thermal": {"temperature": "50 K", "emissivity": 2}}, "at most 1"),
+        ({"instrument.channels.subsamples": 0}, "subsamples: '0' is impossible"),
+        ({"scene.star.limb_darkening": 1.5}, "limb_darkening: '1.5' is impossible"),
+        ({"scene.star.spectrum": {"model": "earth"}}, "that is a planet's"),
+        ({"scene.exozodi.inclination": "200 deg"}, "at most 180 deg"),
+        ({"scene.exozodi.offset": "5 mas"}, "exozodi.offset"),
+    ],
+)
+def test_an_impossible_instrument_is_refused(tmp_path, capsys, change, expected):
+    assert expected in refusal(write_campaign(tmp_path, change), capsys)
+
+
 def test_advice_on_substeps_can_be_followed(tmp_path):
     wide = {"instrument.array.nulling_baseline": "9000 m", "observation.frame_time": "2 h"}
-    [notice] = load_campaign(write_campaign(tmp_path, wide)).notices()
+    notice = load_campaign(write_campaign(tmp_path, wide)).notices()[0]
     seconds, substeps = re.search(
         r"at most (\S+) s with observation.substeps: (\d+)", notice
     ).groups()

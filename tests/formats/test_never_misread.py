@@ -233,6 +233,12 @@ def test_counts_from_a_column_that_was_once_misread_are_not_kept():
     assert one.scene.planets["earth"].spectrum.model_dump()["columns_read"] == "1 3"
 
 
+def test_an_empty_last_column_keeps_the_headings(tmp_path):
+    (tmp_path / "a.csv").write_text("wavelength [um],flux [ph/s/m2/um],source\n3,2,\n20,2,\n")
+    one = Scenario.from_dict(mapping(CHANNELS, {KEYS["spectrum"]: {"file": "a.csv"}}), tmp_path)
+    assert one.scene.planets["earth"].spectrum.curve.y == pytest.approx(2)
+
+
 def test_check_says_how_it_read_each_file(tmp_path, capsys):
     spectrum = {KEYS["spectrum"]: {"file": str(TABLES / "02_words_column.txt")}}
     assert main(["check", str(write_campaign(tmp_path, CHANNELS, spectrum))]) == 0

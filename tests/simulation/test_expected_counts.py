@@ -11,17 +11,9 @@ from hypothesis import strategies as st
 from darkfringe import Scenario, Simulator
 
 from cases import BLACKBODY, KITE, PENTAGON, ROOT, TINY, scenario
+from pixel_sums import BRACEWELL, FIELDS, planck, polar_pixels
 
 REFERENCE = json.loads((ROOT / "tests" / "data" / "phringe_counts.json").read_text())
-ROOT2 = np.sqrt(2)
-BRACEWELL = (
-    np.array([[0, 0, ROOT2, ROOT2], [ROOT2, ROOT2, 0, 0], [1, -1, -1j, 1j], [1, -1, 1j, -1j]]) / 2
-)
-FIELDS = {
-    "single_mode": ("single_mode", lambda x: np.exp(-((np.pi * x / 2) ** 2)), 2.5),
-    "top_hat": ("top_hat", lambda x: 1.0 * (x <= 0.5), 0.5),
-    "gaussian": ({"gaussian": np.pi}, lambda x: np.exp(-((np.pi * x) ** 2)), 1.3),
-}
 
 
 @pytest.mark.filterwarnings("ignore::darkfringe.DarkfringeWarning")
@@ -42,17 +34,6 @@ def test_background_rates_match_an_independent_prototype():
     np.testing.assert_allclose(rates["wavelength"] * 1e6, [4.0404, 9.9381, 18.1087], atol=5e-5)
     expected = [[56.449, 1.8762, 0.18041], [1.165, 4.219, 7.409], [0.02025, 10.089, 73.46]]
     np.testing.assert_allclose(rates.sel(source=["star", "exozodi", "local_zodi"]), expected, 5e-4)
-
-
-def planck(wavelength, temperature):
-    exponent = np.minimum((c.h * c.c / c.k_B).value / (wavelength * temperature), 700)
-    return 2 * c.c.value / wavelength**4 / np.expm1(exponent)
-
-
-def polar_pixels(edges, spokes):
-    radius, angle = (edges[1:] + edges[:-1]) / 2, 2 * np.pi * np.arange(spokes) / spokes
-    area = np.repeat(np.pi * np.diff(edges**2) / spokes, spokes)
-    return np.outer(radius, np.exp(1j * angle)).ravel(), area
 
 
 def sky(source, wavelength, reach):

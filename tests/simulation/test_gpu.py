@@ -36,11 +36,22 @@ EVERYTHING = {
     "instrument.dark_current": "3 electron/s",
     "observation.substeps": 3,
 }
+REAL = {
+    "perturbations.terms": {
+        "a": {"kind": "amplitude", "rms": "1 %", "offset": "1 %", "wavelength_exponent": -2},
+        "p": {"kind": "piston", "rms": "3 nm", "correlation_length": 0.3},
+        "t": {"kind": "polarization", "rms": "0.01 rad", "correlation_length": 0.3},
+        "x": {"kind": "position", "rms": "1 cm"},
+        "g": {"kind": "gain", "rms": "1 %", "correlation_length": 0},
+    },
+    "instrument.read_noise": "5 electron",
+}
 CASES = {
     "x_array": [],
     "kite": [KITE],
     "pentagon": [PENTAGON],
     "everything": [ORBIT, SECOND_PLANET, EVERYTHING],
+    "terms": [EVERYTHING, REAL],
 }
 STREAM = Stream(1, "a", "h1")
 

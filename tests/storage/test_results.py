@@ -28,6 +28,9 @@ CHANGES = [
     {"instrument.array.nulling_baseline": {"optimise_for": "1 au"}},
     {"calibrator": {"scene": {"exozodi": None}, "perturbations": None}},
     {"calibrator.scene.star.mass": None, "scene.local_zodi.enabled": False},
+    {"perturbations.terms.exponent": {"kind": "piston", "offset": "1 nm", "rms": ["1 nm"] * 4}},
+    {"perturbations.terms.g": {"kind": "gain", "rms": "1 %", "correlation_length": 0}},
+    {"scene.exozodi": {"offset": ["-1 mas", "0.1 au"]}, "instrument.read_noise": 3},
     {"observation.date": "2040-01-02", "instrument.dark_current": "2 electron/s"},
 ]
 

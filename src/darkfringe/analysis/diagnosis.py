@@ -70,11 +70,20 @@ def _wrong_covariance(performance: Performance, test: str, measured: str) -> Ite
     source = scenario if analysis.covariance == "self" else calibration_of(scenario)
     if has_constant_signal(scenario) and not analysis.centres(scenario):
         yield "the kernels hold a constant signal (use 'subtract_mean: true')"
+    if (disc := scenario.scene.exozodi) and disc.is_offset:
+        yield (
+            "the offset exozodi gives a signal of its own, which no key of an analysis removes "
+            "(compare with a scenario that has 'offset: null')"
+        )
     if analysis.whitening == "diagonal" and is_perturbed(scenario):
         yield "the perturbations correlate the channels (use 'whitening: zca')"
     elif analysis.rank is not None and is_perturbed(scenario):
         yield "the covariance may have more modes than 'rank' (raise it, or leave it out)"
-    sky = {"scene": {"planets"}, "observation": True, "calibrator": True}
+    sky = {
+        "scene": {"planets": True, "exozodi": {"offset"}},
+        "observation": True,
+        "calibrator": True,
+    }
     if source.model_dump(exclude=sky) != scenario.model_dump(exclude=sky):  # type: ignore[arg-type]
         yield f"the calibrator's noise is not the target's ({measured})"
     if _estimation_error(performance, test, source.observation.frames) > _NOTICEABLE:

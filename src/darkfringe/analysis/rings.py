@@ -27,6 +27,7 @@ class Rings:
         self._template, self._spectrum, self.radii = template, spectrum / spectrum.max(), radii
         # A fringe's harmonics are Bessel functions, which die out just beyond their argument.
         reach = 2 * np.pi * radii.max() / template.finest_fringe
+        reach *= template.wavelength.min() / template.samples.min()
         self._orders = np.arange(int(reach + 3 * np.cbrt(reach) + 4))
         self.spokes = fft.next_fast_len(4 * len(self._orders), real=True)
         self._turns = np.exp(-1j * np.outer(angles[0], self._orders)).astype(np.complex64)
@@ -90,12 +91,14 @@ class Rings:
             template.baselines[:, 0, 0], template.weights.swapaxes(0, 1), strict=True
         ):
             along = baseline[0] * np.cos(spokes) + baseline[1] * np.sin(spokes)
-            phase = (2 * np.pi * radii / wavelength).astype(single)[..., None] * along.astype(
-                single
-            )
-            for weight, wave in ((weights.real, np.cos), (-weights.imag, np.sin)):
-                if np.abs(weight).max() > 1e-9 * np.abs(weights).max():
-                    patterns += weight.astype(single)[..., None] * wave(phase)
+            for sample in template.samples[..., None]:
+                phase = (2 * np.pi * radii / sample).astype(single)[..., None] * along.astype(
+                    single
+                )
+                for weight, wave in ((weights.real, np.cos), (-weights.imag, np.sin)):
+                    if np.abs(weight).max() > 1e-9 * np.abs(weights).max():
+                        share = (weight / len(template.samples)).astype(single)
+                        patterns += share[..., None] * wave(phase)
         taper = self._spectrum[:, None] * template.field.weight(radii, wavelength)
         patterns *= np.where(taper > 1e-12, taper, 0).astype(single)[..., None]
         return patterns.reshape(kernels * channels, len(radii), self.spokes)

@@ -56,7 +56,8 @@ def _write(folder: Path, reduction: Reduction, name: str, backend: str) -> None:
     planets = list(case.scenario.scene.active_planets)
     target = target_of(reduction.realisations, performance.analysis.centres(case.scenario))
     engine = reduction.realisations.engine()
-    noise = {one: engine.photon_covariance([one]) for one in engine.sources if one not in planets}
+    others = [source for source in engine.noise_sources if source not in planets]
+    noise = {source: engine.photon_covariance([source]) for source in others}
     datasets = {
         "statistics": statistics_dataset(performance, photon_limit(target.signal, noise)),
         "maps": maps_dataset(performance.records, target),

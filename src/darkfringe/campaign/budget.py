@@ -7,11 +7,13 @@ from pathlib import Path
 
 import psutil
 
+from darkfringe.campaign import costs
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.config.parsing.merging import STUDIES
 from darkfringe.errors import DarkfringeError
 from darkfringe.simulation.streams import VARIABLES
+from darkfringe.sky.backgrounds import tilted_discs
 from darkfringe.storage import files, layout
 from darkfringe.wording import size
 
@@ -30,13 +32,21 @@ def worker_bytes(case: Case) -> float:
     planes = 4 * inputs**2 + 2 * outputs + kernels * (12 + 16 * planets + 3 * analyses)
     geometry = 6 * inputs**2 * frames * case.scenario.observation.substeps
     squares = (kernels * channels * max(planets, 1)) ** 2 * 16 + _kept_squares(case)
-    return PROCESS_BYTES + 8 * (planes * channels * frames + geometry + squares)
+    terms = case.scenario.perturbations.given().values()
+    moves = any(term.acts_on == "position" for term in terms)
+    planes += inputs**2 * (8 * moves + (2 + 8 * moves) * bool(tilted_discs(case.scenario.scene)))
+    rows, entries = costs.term_rows(case)
+    colour = (
+        6 * rows * frames + 8 * entries * channels + bool(rows) * (len(terms) + 8) * channels**2
+    )
+    return PROCESS_BYTES + 8 * (planes * channels * frames + geometry + squares + colour)
 
 
 def disk_bytes(case: Case, as_point: bool = False) -> float:
     """The stores of a scenario, or what is kept of a study's point."""
     kernels, channels, frames = case.cube_shape
-    chunk = max(_BYTES_PER_COUNT * kernels * channels * frames, _FILE_BYTES)
+    each_count = 8 if case.scenario.instrument.read_noise else _BYTES_PER_COUNT
+    chunk = max(each_count * kernels * channels * frames, _FILE_BYTES)
     cubes = case.store_cubes * case.realisations * len(VARIABLES) * chunk
     if as_point:
         return cubes + len(case.analyses) * (100 * case.realisations + 1000 * channels)

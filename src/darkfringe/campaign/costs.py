@@ -11,12 +11,16 @@ from functools import cache
 import numpy as np
 
 from darkfringe.analysis.pipeline import Quota
+from darkfringe.arrays import Array
 from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.case import Case
+from darkfringe.config.physical.perturbations import KINDS
+from darkfringe.sky.backgrounds import tilted_discs
 
 # Fixed costs. The first three fall on the run's own process, whatever the number of workers.
 START, JOB, PLANNING_A_POINT = 1.6e8, 1e6, 2e5
 STORES, MODEL, FIGURE, JUDGING = 5e6, 2.5e7, 1.8e7, 8e5
+_TILTED_DISC = 3e5  # for one wavelength
 _CROWDING = 1.15  # busy neighbours share a core's cache and memory
 
 
@@ -30,7 +34,35 @@ def simulation(case: Case) -> float:
     (kernels, channels, frames), scenario = case.cube_shape, case.scenario
     inputs = len(scenario.instrument.array.shape())
     series = 2.7 * inputs * frames * (1 + inputs / 2 * bool(scenario.perturbations.max_frequency))
-    return seconds(4e3 + series + (0.5 + inputs**2 / 40) * kernels * channels * frames)
+    each = (0.5 + inputs**2 / 40 + 0.8 * bool(scenario.instrument.read_noise)) * kernels
+    rows, entries = term_rows(case)
+    colour = frames * (0.7 * rows + channels * (0.006 * entries + inputs**2 / 40)) * bool(rows)
+    return seconds(4e3 + series + each * channels * frames + colour)
+
+
+def term_rows(case: Case) -> tuple[float, float]:
+    """Roughly: the series that further terms need, and how many of them each channel adds up."""
+    instrument, settings = case.scenario.instrument, case.scenario.perturbations
+    if not settings.terms:
+        return 0, 0
+    (outputs, inputs), centres = instrument.matrices()[0].shape, instrument.channels.centres()
+    span, bands = math.log(centres[-1] / centres[0]), len(instrument.band_boundaries) + 1
+
+    def counts(length: float) -> Array:
+        modes = min(1 if math.isinf(length) else 3 + 1.9 * span / (length or 1e-9), len(centres))
+        return np.array([modes + bands - 1, modes if length else 1])
+
+    terms, members = settings.given().values(), {"gain": outputs, "position": 2 * inputs}
+    total = sum(
+        (members.get(t.acts_on, inputs) * counts(t.coherence_length) for t in terms), np.zeros(2)
+    )
+    if settings.max_frequency:
+        lengths = [t.coherence_length for t in terms if t.acts_on in KINDS] or [math.inf]
+        smooth = min([math.inf, *filter(None, lengths)]) / math.sqrt(2)
+        total += (
+            2.5 * inputs**2 * np.array([0.6, 2]) * (counts(smooth) + counts(0) * (0 in lengths))
+        )
+    return float(total[0]), float(total[1])
 
 
 def storage(case: Case) -> float:
@@ -40,8 +72,13 @@ def storage(case: Case) -> float:
 
 def preparation(case: Case) -> float:
     """Seconds for a worker to get ready for a case."""
-    steps = case.scenario.observation.substeps * max(len(case.scenario.scene.active_planets), 1)
-    return seconds(2e5 + (10 + 15 * steps) * math.prod(case.cube_shape))
+    scenario, samples = case.scenario, case.scenario.instrument.channels.subsamples or 1
+    steps = scenario.observation.substeps * samples * max(len(scenario.scene.active_planets), 1)
+    light = (10.0 + 15 * steps) * math.prod(case.cube_shape)
+    if tilted_discs(scenario.scene):
+        light += _TILTED_DISC * case.cube_shape[1] * samples
+    moves = any(term.acts_on == "position" for term in scenario.perturbations.given().values())
+    return seconds(2e5 + light * (1 + 6 * moves))
 
 
 def analysis(case: Case, settings: AnalysisSettings, quota: Quota, index: int) -> float:
@@ -50,14 +87,16 @@ def analysis(case: Case, settings: AnalysisSettings, quota: Quota, index: int) -
     cells, planets = kernels * channels * frames, len(case.scenario.scene.active_planets)
     mixing = 0.4 + 0.009 * kernels * channels * (settings.whitening != "diagonal")
     iterating = 3 if settings.covariance == "self" else 1 if settings.batches else 2
-    fit = (3e5 + (9 + 4 * case.scenario.observation.substeps) * cells) * planets**1.7
+    samples = case.scenario.instrument.channels.subsamples or 1
+    steps_in_a_cell = case.scenario.observation.substeps * samples
+    fit = (3e5 + (9 + 4 * steps_in_a_cell) * cells) * planets**1.7
     steps = (
         (math.inf, (7e3 + mixing * cells) * iterating),
         (max(quota.spectra, quota.fits), (8e3 + 0.35 * cells) * planets * iterating),
         (quota.bootstrap, 6e3 + 0.7 * cells),
         (quota.searches, 5e4 + 5 * cells),
         (quota.fits, fit),
-        (min(quota.examples, 1), 1.4e6 + 35 * cells),
+        (min(quota.examples, 1), 1.4e6 + (25 + 10 * samples) * cells),
     )
     return seconds(sum(cost for limit, cost in steps if index < limit))
 

@@ -58,6 +58,8 @@ def _content(case: Case, store: Path | None, variable: str, index: int) -> tuple
         notices.append("NIFITS has no hard-edged field of view; the file has no taper at all")
     if has_constant_signal(case.scenario):
         notices.append("the kernels hold a constant that the file's model and covariance omit")
+    if optics.subsamples > 1:
+        notices.append("NIFITS has one wavelength per channel, so its model omits the subsamples")
     if len(optics.instants) > 1:
         notices.append("NIFITS has one array position per frame, so its model omits the substeps")
 

@@ -94,8 +94,7 @@ class Campaign:
             values["false_alarm_probability"] = repr(study.goal.false_alarm_probability)
         case = self._variant(("tolerances", name, "vary"), study, values)
         where, goal = ("tolerances", name, "goal"), study.goal
-        edges = case.scenario.instrument.channels.boundaries()
-        centres = (edges[1:] + edges[:-1]) / 2
+        centres = case.scenario.instrument.channels.centres()
         if not case.scenario.scene.active_planets:
             raise self._refuse(where, "the scenario has no planet; add one")
         if goal.band and not ((centres >= goal.band[0]) & (centres <= goal.band[1])).any():

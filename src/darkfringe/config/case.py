@@ -95,7 +95,11 @@ def _has_photon_noise(scenario: Scenario) -> bool:
         scene.local_zodi,
         scene.exozodi if scene.exozodi and scene.exozodi.level else None,
     )
-    return any(one and one.enabled for one in sources) or scenario.instrument.dark_current > 0
+    own = scenario.instrument
+    glows = own.thermal is not None and own.thermal.emissivity > 0
+    return any(one and one.enabled for one in sources) or bool(
+        own.dark_current or own.read_noise or glows
+    )
 
 
 def _check_exceedances(name: str, available: int, probability: float) -> None:

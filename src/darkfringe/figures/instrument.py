@@ -10,7 +10,13 @@ from darkfringe.figures import style
 from darkfringe.figures.style import panels, styled
 
 _COUNTS = "Counts (e⁻/frame)"
-_SERIES_UNITS = {"amplitude": ("%", 100), "piston": ("nm", 1e9), "polarization": ("mrad", 1e3)}
+_SERIES_UNITS = {
+    "amplitude": ("%", 100),
+    "piston": ("nm", 1e9),
+    "polarization": ("mrad", 1e3),
+    "position": ("mm", 1e3),
+    "gain": ("%", 100),
+}
 _SPECTRA = {"unit": "Unit spectrum", "blackbody": "Blackbody, 254 K", "earth": "Earth"}
 
 
@@ -62,15 +68,21 @@ def plot_stellar_response(model: xr.Dataset) -> Figure:
 
 @styled
 def plot_perturbations(model: xr.Dataset) -> Figure:
-    """The power spectrum and one time series of each kind of perturbation."""
-    kinds = [kind for kind in _SERIES_UNITS if kind in model]
-    figure, grid = panels(2, len(kinds), 3.4, 2.3)
-    for (spectrum, series), kind in zip(grid.T, kinds, strict=True):
-        unit, scale = _SERIES_UNITS[kind]
-        density = model[f"{kind}_psd"]
+    """The power spectrum and one time series of each perturbation, three abreast."""
+    names = sorted(
+        (str(name) for name in model if f"{name}_psd" in model), key=lambda n: ("_" in n, n)
+    )
+    columns = min(len(names), 3)
+    figure, grid = panels(2 * -(-len(names) // columns), columns, 3.4, 2.3)
+    places = list(zip(grid[::2].flat, grid[1::2].flat, strict=True))
+    for axes in np.ravel(places[len(names) :]):
+        axes.set_visible(False)
+    for (spectrum, series), name in zip(places, names, strict=False):
+        kind, density = model[name].attrs.get("kind", name), model[f"{name}_psd"]
+        (unit, scale), title = _SERIES_UNITS[kind], model[name].attrs.get("term", kind.capitalize())
         spectrum.loglog(model["frequency"], density.where(density > 0) * scale**2)
-        spectrum.set(title=kind.capitalize(), xlabel="Frequency (Hz)", ylabel=f"Power ({unit}²/Hz)")
-        series.plot(model["time"] / 86400, model[kind] * scale, linewidth=0.6)
+        spectrum.set(title=style.text(title), xlabel="Frequency (Hz)", ylabel=f"Power ({unit}²/Hz)")
+        series.plot(model["time"] / 86400, model[name] * scale, linewidth=0.6)
         series.set(xlabel=style.TIME, ylabel=f"{kind.capitalize()} ({unit})")
     return figure
 
@@ -108,8 +120,8 @@ def plot_signatures(model: xr.Dataset) -> Figure:
 
 @styled
 def plot_noise_budget(model: xr.Dataset) -> Figure:
-    """Each source's photon noise; dashed where the perturbations change it."""
-    figure, [[axes]] = panels(1, 1, 5.5, 3.8)
+    """Each source's photon noise, dashed where the perturbations change it; and each term's."""
+    figure, [(axes, *beside)] = panels(1, 1 + ("term" in model.dims), 5.5, 3.8, sharey=True)
     for index, (ideal, perturbed) in enumerate(model["photon_noise"]):
         name = style.text(ideal["source"].item()).replace("_", " ")
         line = {"color": style.colour(index), "marker": "o" if ideal.size == 1 else ""}
@@ -119,7 +131,13 @@ def plot_noise_budget(model: xr.Dataset) -> Figure:
                 style.microns(model), perturbed, linestyle="--", label=f"{name}, perturbed", **line
             )
     axes.set(xlabel=style.WAVELENGTH, ylabel="Photon noise per channel (e⁻)", yscale="log")
-    style.shared_legend(figure, 3)
+    for right in beside:
+        for index, noise in enumerate(model["instability_noise"]):
+            look = {"color": style.colour(index), "linestyle": ":-"[index // 7 % 2], "marker": "."}
+            label = style.text(noise["term"].item())
+            right.plot(style.microns(model), noise.where(noise > 0), label=label, **look)
+        right.set(xlabel=style.WAVELENGTH, ylabel="Instability noise per channel (e⁻)")
+    style.shared_legend(figure, 3 + len(beside))
     return figure
 
 

@@ -23,6 +23,8 @@ class Optics:
     efficiency : (channel,), throughput times quantum efficiency.
     band : (channel,), which piston series each channel sees.
     instants : (substep, frame) in s, the middles of equal parts of each frame.
+    subsamples : into how many equal parts each channel is cut to average its fringes.
+    nudge : x + iy in m, added to every baseline at t = 0 to take a derivative.
     """
 
     positions: Array
@@ -35,6 +37,8 @@ class Optics:
     instants: Array
     frame_time: float
     rotation_period: float
+    subsamples: int = 1
+    nudge: complex = 0
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Optics":
@@ -62,12 +66,25 @@ class Optics:
             instants=(np.arange(timing.frames) + within) * timing.frame_time,
             frame_time=timing.frame_time,
             rotation_period=timing.period,
+            subsamples=instrument.channels.subsamples or 1,
         )
 
     @property
     def wavelength(self) -> Array:
         """Channel centres in m."""
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def fine_edges(self) -> Array:
+        """Those of the channels' parts, (channel × subsample + 1,) in m."""
+        parts = np.outer(np.diff(self.edges), np.arange(self.subsamples) / self.subsamples)
+        return np.r_[(self.edges[:-1, None] + parts).ravel(), self.edges[-1]]
+
+    @property
+    def samples(self) -> Array:
+        """The parts' centres, (subsample, channel) in m."""
+        edges = self.fine_edges
+        return np.ascontiguousarray(((edges[1:] + edges[:-1]) / 2).reshape(-1, self.subsamples).T)
 
     @property
     def time(self) -> Array:
@@ -96,10 +113,20 @@ class Optics:
         return first, second
 
     @property
+    def baselines(self) -> Array:
+        """(pair, 2) in m at t = 0."""
+        first, second = self.pairs
+        return self.positions[first] - self.positions[second] + [self.nudge.real, self.nudge.imag]
+
+    @property
     def baseline_lengths(self) -> Array:
         """(pair,) in m."""
-        first, second = self.pairs
-        return np.linalg.norm(self.positions[first] - self.positions[second], axis=-1)
+        return np.linalg.norm(self.baselines, axis=-1)
+
+    @property
+    def turns(self) -> Array:
+        """The array's rotation at each instant, as a phasor (substep, frame)."""
+        return np.exp(2j * np.pi * self.instants / self.rotation_period)
 
     def photon_covariance(self, means: Array) -> Array:
         """The kernels' Poisson covariance (row, row), for mean counts (output, channel)."""

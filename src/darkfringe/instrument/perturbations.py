@@ -1,21 +1,20 @@
-"""Random amplitude, piston and polarization series."""
+"""Random series of all of a scenario's perturbations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from darkfringe.arrays import Array
-from darkfringe.config.physical.perturbations import KINDS, Perturbation
-from darkfringe.config.physical.setup import perturbation_band
+from darkfringe.config.physical.perturbations import KINDS
 from darkfringe.config.scenario import Scenario
-from darkfringe.instrument import power_spectra
+from darkfringe.instrument import colour
+from darkfringe.instrument.colour import Block, Slots, Spread
+from darkfringe.instrument.terms import Sampling, TermModel, product_widths
 
 AMPLITUDE, PISTON, POLARIZATION = range(3)
-# A series is cut from one of a whole rotation, but from at most this many times its own length.
-_LONGEST_CUT = 64
 
 
 @dataclass(frozen=True)
@@ -34,71 +33,70 @@ class Products:
 
 @dataclass(frozen=True)
 class Series:
-    """Each frame's mean (input, frame) in SI units; piston is (band, input, frame)."""
+    """Each frame's mean (input, frame) in SI units; piston is (band, input, frame).
+
+    That is all if the three grey keys are. Otherwise `rows` (row, frame) hold everything, those
+    three too, and `spread` says what they mean in each channel.
+    """
 
     amplitude: Array
     piston: Array
     polarization: Array
     products: Products | None = None
+    rows: Array | None = None
+    spread: Spread | None = None
+
+    def on_beams(self, channel: int, band: int) -> Array:
+        """One channel's amplitude, piston and polarization, (kind, input, frame)."""
+        if self.spread is None:
+            return np.array([self.amplitude, self.piston[band], self.polarization])
+        start = channel * self.spread.slots.end
+        own = self.spread.table[start : start + self.spread.slots.position] @ self.rows
+        return np.reshape(own, (len(KINDS), *self.amplitude.shape))
 
     def as_batch(self) -> "Series":
         """With a leading axis of one realisation."""
         products = self.products and Products(*(one[None] for one in vars(self.products).values()))
-        return Series(self.amplitude[None], self.piston[None], self.polarization[None], products)
+        grey = self.amplitude[None], self.piston[None], self.polarization[None]
+        return Series(*grey, products, None if self.rows is None else self.rows[None], self.spread)
 
 
 class PerturbationModel:
-    """The statistics of a scenario's perturbations.
+    """The statistics of a scenario's perturbations, less the one that is `silenced`.
 
     Attributes
     ----------
-    rms, offset : (kind, input), with the common scale applied.
+    terms : by dotted key; the three grey keys come first, given or not.
+    rms, offset, unresolved_variance : (kind, input), of those three.
     frequency, line_variance : the resolved lines in Hz, and their (kind, input, line) variances.
-    unresolved_variance : (kind, input), the part of the variance within a frame.
+    spread : None if there are no further terms.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        settings, timing = scenario.perturbations, scenario.observation
-        self._frames, self._frame_time = timing.frames, timing.frame_time
-        self._band_count = len(scenario.instrument.band_boundaries) + 1
-        self._low, self._high = perturbation_band(scenario)
-        self._averaged = settings.max_frequency is not None
-        per_rotation = math.floor(timing.period / timing.frame_time + 1e-6)
-        self._length = max(timing.frames, min(per_rotation, _LONGEST_CUT * timing.frames))
-        self.frequency = np.fft.rfftfreq(self._length, timing.frame_time)
-
-        inputs = len(scenario.instrument.array.shape())
-        self.rms, self.offset = np.zeros((2, len(KINDS), inputs))
-        shares = np.zeros((len(KINDS), inputs, len(self.frequency)))
-        shapes: dict[tuple[int, int], power_spectra.Cumulative] = {}
-        for kind, name in enumerate(KINDS):
-            if (perturbation := getattr(settings, name)) is None:
-                continue
-            self.offset[kind] = settings.scale * np.array(perturbation.offset or 0.0)
-            if perturbation.rms is None and perturbation.psd is None:
-                continue
-            exponents = np.broadcast_to(perturbation.exponent, inputs)
-            for exponent in set(exponents):
-                shape, lines, own_rms = self._spectrum(perturbation, exponent)
-                shares[kind, exponents == exponent] = lines
-                shapes |= {(kind, int(k)): shape for k in np.flatnonzero(exponents == exponent)}
-            given = own_rms if perturbation.rms is None else perturbation.rms
-            self.rms[kind] = settings.scale * np.array(given)
-
-        self.line_variance = shares * self.rms[..., None] ** 2
-        self.unresolved_variance = np.zeros_like(self.rms)
+    def __init__(self, scenario: Scenario, silenced: str = "") -> None:
+        settings, instrument = scenario.perturbations, scenario.instrument
+        self._sampling = sampling = Sampling(scenario)
+        self._wavelength, self._band = instrument.channels.centres(), instrument.bands()
+        outputs, inputs = instrument.matrices()[0].shape
+        self.terms: dict[str, TermModel] = {}
+        for name, one in (dict.fromkeys(KINDS) | settings.given()).items():
+            kind, scale = one.acts_on if one else name, settings.scale * (name != silenced)
+            count = outputs if kind == "gain" else inputs
+            self.terms[name] = TermModel.of(one, kind, count, scale, sampling)
+        grey = [self.terms[kind] for kind in KINDS]
+        self.frequency = sampling.frequency
+        self.rms, self.offset, self.line_variance, self.unresolved_variance = (
+            np.array([getattr(term, name) for term in grey])
+            for name in ("rms", "offset", "line_variance", "unresolved_variance")
+        )
+        self._kinds = np.array([AMPLITUDE, POLARIZATION] + [PISTON] * (self._band.max() + 1))
+        self._line_width = sampling.line_widths(self.line_variance[self._kinds])
         self._product_width: Array | None = None
-        if self._averaged and shapes:
-            self.unresolved_variance = np.maximum(1 - shares.sum(axis=-1), 0) * self.rms**2
-            nodes = [
-                np.array([self._low]),
-                *(one.psd.curve.x for one in settings.given().values() if one.psd),
-            ]
-            self._product_width = self._product_widths(shapes, np.unique(np.hstack(nodes)))
-        self._rows = np.array([AMPLITUDE, POLARIZATION] + [PISTON] * self._band_count)
-        # An inverse real FFT counts each line twice, but for those at 0 and at Nyquist.
-        single = (self.frequency == 0) | (2 * np.arange(len(self.frequency)) == self._length)
-        self._line_width = np.sqrt(self.line_variance[self._rows]) / (2 - single)
+        self._further: list[tuple[TermModel, int]] = []
+        self._white_rows, self.spread = 0, None
+        if settings.terms:
+            self.spread = self._spread(Slots.of(outputs, inputs))
+        elif sampling.averaged:
+            self._product_width = product_widths(grey, sampling)
 
     def draw(self, rng: np.random.Generator) -> Series:
         """One realisation."""
@@ -115,74 +113,104 @@ class PerturbationModel:
     def series(self, normals: Array) -> Series:
         """From (..., `normal_count`) numbers; the series have their leading axes and device."""
         batch, ends = normals.shape[:-1], np.cumsum([0, *map(math.prod, self._normal_shapes)])
-        parts = [
-            normals[..., start:stop].reshape(*batch, *shape)
-            for (start, stop), shape in zip(
-                pairwise(ends.tolist()), self._normal_shapes, strict=True
-            )
-        ]
-
-        def here(table: Array) -> Array:
-            return np.asarray(table, like=normals)
-
+        spans = zip(pairwise(ends.tolist()), self._normal_shapes, strict=True)
+        parts = [normals[..., start:stop].reshape(*batch, *shape) for (start, stop), shape in spans]
         if parts:
-            lines = np.ascontiguousarray(parts[0], like=normals).view(complex)[..., 0] * here(
-                self._line_width
-            )
-            values = np.fft.irfft(lines, self._length, norm="forward")[..., : self._frames]
-            if not self._averaged:
-                drawn = np.sqrt(np.mean(values**2, axis=-1))
-                values = (
-                    values * (here(self.rms[self._rows]) / np.where(drawn > 0, drawn, 1))[..., None]
-                )
+            values = self._sampling.series(parts[0], self._line_width, self.rms[self._kinds])
         else:
-            values = np.zeros((*batch, *self._line_width.shape[:2], self._frames), like=normals)
-        values = values + here(self.offset[self._rows, :, None])
-        products = None
+            shape = (*batch, *self._line_width.shape[:2], self._sampling.frames)
+            values = np.zeros(shape, like=normals)
+        values = values + np.asarray(self.offset[self._kinds, :, None], like=normals)
+        grey = Series(values[..., 0, :, :], values[..., 2:, :, :], values[..., 1, :, :])
+        if self.spread is not None:
+            return replace(grey, rows=self._rows(values, parts[1:]), spread=self.spread)
         if self._product_width is not None and parts:
-            products = _products(here(self._product_width), parts[1:])
-        return Series(values[..., 0, :, :], values[..., 2:, :, :], values[..., 1, :, :], products)
+            widths = np.asarray(self._product_width, like=normals)
+            return replace(grey, products=_products(widths, parts[1:]))
+        return grey
+
+    def largest(self, deviations: float) -> dict[str, Array]:
+        """For each kind, how far each member strays in any channel, at so many times its RMS."""
+        found: dict[str, Array] = {}
+        for term in self.terms.values():
+            own = np.abs(term.offset) + deviations * term.rms
+            found[term.kind] = (
+                found.get(term.kind, 0) + own * colour.slope(term, self._wavelength).max()
+            )
+        return found
+
+    def example(self, name: str, rng: np.random.Generator) -> Array:
+        """A series (member, frame) like a term's at its reference wavelength."""
+        term = self.terms[name]
+        normals = rng.standard_normal((*term.line_variance.shape, 2))
+        return self._of_term(term, normals) + term.offset[:, None]
 
     @cached_property
     def _normal_shapes(self) -> list[tuple[int, ...]]:
+        grey, frames = (*self._line_width.shape, 2), self._sampling.frames
+        if self.spread is not None:
+            further = [(count, *term.line_variance.shape, 2) for term, count in self._further]
+            return [grey, *further, (self._white_rows, frames)]
         if not self.rms.any():
             return []
-        square = (self.rms.shape[1], self.rms.shape[1], self._frames)
-        banded = (self._band_count, *square)
-        products = [square, square, banded, banded] * (self._product_width is not None)
-        return [(*self._line_width.shape, 2), *products]
+        square = (self.rms.shape[1], self.rms.shape[1], frames)
+        banded = (self._band.max() + 1, *square)
+        return [grey, *[square, square, banded, banded] * (self._product_width is not None)]
 
-    def _spectrum(
-        self, perturbation: Perturbation, exponent: float
-    ) -> tuple[power_spectra.Cumulative, Array, float]:
-        """The spectrum at unit variance, its share in each line, and a table's own RMS."""
-        if perturbation.psd is None:
-            below = power_spectra.power_law(exponent, self._low, self._high)
-        else:
-            below = power_spectra.measured(perturbation.psd.curve, self._low, self._high)
-        total = float(below(np.array(self._high)))
-        if self._averaged or perturbation.psd is not None:
-            lines = power_spectra.line_variances(
-                below, self._length, self._frame_time, self._averaged
-            )
-        else:
-            # The density at each line, as in PHRINGE; this is what gives the paper's numbers.
-            present = self.frequency >= min(self._low * (1 - 1e-3), self.frequency[-1])
-            lines = present * (np.maximum(self.frequency, self._low / 2) / self._low) ** -exponent
-            lines *= total / lines.sum()
-        return lambda frequency: below(frequency) / total, lines / total, math.sqrt(total)
-
-    def _product_widths(
-        self, shapes: dict[tuple[int, int], power_spectra.Cumulative], nodes: Array
-    ) -> Array:
-        """The standard deviations (kind, input, kind, input) of the products within a frame."""
-        present = np.ravel_multi_index(tuple(np.array(list(shapes)).T), self.rms.shape)
-        variances = np.zeros((self.rms.size, self.rms.size))
-        variances[np.ix_(present, present)] = power_spectra.product_variances(
-            list(shapes.values()), self._frame_time, self._high, nodes
+    def _of_term(self, term: TermModel, normals: Array) -> Array:
+        return self._sampling.series(
+            normals, self._sampling.line_widths(term.line_variance), term.rms
         )
-        widths = np.sqrt(variances) * np.outer(self.rms, self.rms)
-        return widths.reshape(self.rms.shape * 2)
+
+    def _rows(self, grey: Array, normals: list[Array]) -> Array:
+        """In the order of the blocks in `_spread`."""
+        *lines, white = normals
+        batch, frames = grey.shape[:-3], self._sampling.frames
+        further = (
+            self._of_term(term, own) for (term, _), own in zip(self._further, lines, strict=True)
+        )
+        drawn = [one.reshape(*batch, -1, frames) for one in (grey, *further)]
+        return np.concatenate(
+            [*drawn, white, 1 + np.zeros((*batch, 1, frames), like=grey)], axis=-2
+        )
+
+    def _spread(self, slots: Slots) -> Spread:
+        wavelength, band, terms = self._wavelength, self._band, list(self.terms.values())
+        everywhere = np.ones((len(band), 1))
+        blocks: list[Block] = [
+            (everywhere, slots.each(kind)) for kind in ("amplitude", "polarization")
+        ]
+        blocks.append((np.eye(band.max() + 1)[band], slots.each("piston")))
+        # Grey series that are zero throughout need not be added up.
+        given = [term.rms.any() or term.offset.any() for term in terms]
+        blocks = [
+            (v * given[kind], place) for (v, place), kind in zip(blocks, self._kinds, strict=False)
+        ]
+        covariances = [colour.channel_covariance(term, wavelength, band) for term in terms]
+        constant = np.zeros((len(band), slots.end))
+        for term, covariance in list(zip(terms, covariances, strict=True))[len(KINDS) :]:
+            constant += np.outer(
+                colour.slope(term, wavelength), slots.each(term.kind) @ term.offset
+            )
+            if term.shapes:
+                blocks.append((modes := colour.modes(covariance), slots.each(term.kind)))
+                self._further.append((term, modes.shape[1]))
+
+        on_beams = [index for index, term in enumerate(terms) if term.kind in KINDS]
+        unresolved = np.zeros((len(band), *self.rms.shape))
+        for index in on_beams:
+            own = np.outer(np.diag(covariances[index]), terms[index].unresolved_variance)
+            unresolved[:, KINDS.index(terms[index].kind)] += own
+        if self._sampling.averaged:
+            beams, own_covariances = (
+                [terms[n] for n in on_beams],
+                [covariances[n] for n in on_beams],
+            )
+            widths = product_widths(beams, self._sampling)
+            products = list(colour.product_blocks(beams, widths, own_covariances, slots))
+            self._white_rows = sum(modes.shape[1] for modes, _ in products)
+            blocks += products
+        return Spread.of(slots, [*blocks, (constant.reshape(-1, 1), np.ones((1, 1)))], unresolved)
 
 
 def _products(widths: Array, normals: list[Array]) -> Products:

@@ -1,7 +1,8 @@
 """The kernels' response to a point source: the paper's template T_p."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Template:
     weights : (kernel, baseline, channel, 1 or frame), complex.
     constant : (kernel, channel, 1 or frame).
     pointing : (1 or channel, 1 or frame, 2), the centre of the field of view in rad.
+    samples : (subsample, channel), the wavelengths over which the fringes are averaged.
     centred : whether each row's mean over time is removed, as it then is from the data.
     """
 
@@ -32,6 +34,7 @@ class Template:
     constant: Array
     field: FieldOfView
     pointing: Array
+    samples: Array
     centred: bool = False
 
     @classmethod
@@ -39,9 +42,10 @@ class Template:
         """Counts per frame for 1 ph/s/m²/µm, in the unperturbed instrument."""
         amplitudes = np.sqrt(optics.exposure)[:, None, None, None] * optics.combiner
         positions = optics.turned_positions(optics.instants)
-        return cls.from_beams(
+        sharp = cls.from_beams(
             optics.wavelength, positions, amplitudes, optics.kernels, optics.field
         )
+        return replace(sharp, samples=optics.samples)
 
     @classmethod
     def from_beams(
@@ -67,7 +71,8 @@ class Template:
         if len(weights) > 1 and np.abs(weights[0]).max() <= floor:
             del baselines[0], weights[0]
         pointing = np.zeros((1, 1, 2)) if pointing is None else pointing
-        return cls(wavelength, np.array(baselines), np.stack(weights, 1), constant, field, pointing)
+        fringes = np.array(baselines), np.stack(weights, 1)
+        return cls(wavelength, *fringes, constant, field, pointing, wavelength[None])
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -91,7 +96,9 @@ class Template:
         weight = self.field.weight(np.linalg.norm(offset, axis=-1), wavelength)
         tilts = 2 * self.field.curvature(wavelength) * np.moveaxis(offset, -1, 0)
         parts = (self.weights * weight, self.constant * weight, levers[: 2 * order], tilts)
-        return self.centre(fringe_sum(self.wavelength, delays, *map(np.ascontiguousarray, parts)))
+        tables = [np.ascontiguousarray(part) for part in parts]
+        total = reduce(iadd, (fringe_sum(one, delays, *tables) for one in self.samples))
+        return self.centre(total / len(self.samples) if len(self.samples) > 1 else total)
 
     @cached_property
     def _levers(self) -> Array:

@@ -208,7 +208,10 @@ def _instrument(featured: Case) -> Iterator[PlannedFigure]:
         and "The noise-free signal of three spectra at the first planet's position: a unit "
         "spectrum, and a 254 K blackbody and the built-in Earth, both of Earth's size at 10 pc.",
         figures.plot_noise_budget: "The photon noise that each source adds to the first kernel "
-        "over the whole observation.",
+        "over the whole observation."
+        + bool(scenario.perturbations.terms)
+        * " On the right is the noise that would go with each perturbation, its products with the "
+        "others included. It is scaled as if it were white, and is before whitening.",
         figures.plot_null_depth: star
         and star.enabled
         and "The mean share of the collected starlight that reaches one dark output.",

@@ -14,7 +14,12 @@ from darkfringe.storage.rows import Result, Row
 from darkfringe.wording import percent
 
 _DETECTED, _MARGINAL = 0.9, 0.5
-_SOURCES = {"star": "the star", "local_zodi": "the local zodi", "exozodi": "the exozodi"}
+_SOURCES = {
+    "thermal": "the warm optics",
+    "star": "the star",
+    "local_zodi": "the local zodi",
+    "exozodi": "the exozodi",
+}
 _SIGNIFICANT = 2.0  # standard errors
 _TOLERATED = 1.2  # the factor by which a claim or an error bar may be off
 _FEWEST = 10  # realisations whose scatter says anything
@@ -43,6 +48,7 @@ def findings(case: Case, results: list[Result]) -> Findings:
         Finding("False alarms", _false_alarms(case, best)),
         *(Finding("Whitening", text) for text in _whitening(case, results, best)),
         Finding("Noise", _noise(case, best)),
+        *(Finding("Exozodi", text) for text in _offset_disc(case, best.summary)),
         *(Finding("Positions", text) for text in _positions(case)),
     ]
     doubts = [Finding(one.summary["analysis"], text) for one in results for text in _doubts(one)]
@@ -157,6 +163,17 @@ def _noise(case: Case, result: Result) -> str:
             "that an ideal instrument would reach."
         )
     return f"{cause} {photons}".strip()
+
+
+def _offset_disc(case: Case, row: Row) -> Iterator[str]:
+    if (disc := case.scenario.scene.exozodi) and disc.is_offset:
+        test = "ed" if math.isnan(row["np_h0_mean"]) else "np"
+        shift = f" It moves {TEST_NAMES[test]} by {row[f'{test}_h0_mean']:+z.1f} σ."
+        yield (
+            "The disc is off centre, so it gives a signal without any planet."
+            + shift * (not math.isnan(row[f"{test}_h0_mean"]))
+            + " The false alarms include that; the chances of detection assume that it is known."
+        )
 
 
 def _positions(case: Case) -> Iterator[str]:

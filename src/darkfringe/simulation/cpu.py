@@ -17,6 +17,8 @@ from darkfringe.simulation.inputs import Drive, Light, Mixer
 _compiled = compiled()
 _inlined = njit(inline="always", error_model="numpy")
 
+# Phasors and a spare row; a channel's slots, its `incoherent`, and its moved Γ.
+Workspace = tuple[Array, Array, Array, Array]
 _SMALL_PHASE = 1 / 16  # below it, the short series are exact to rounding
 _SMALL_MEAN = 10.0
 _UNDECIDED = -2.0
@@ -30,10 +32,10 @@ def expected_counts(mixer: Mixer, light: Light, drives: Drive) -> Array:
     """(realisation, output, channel, frame), for drives with a leading axis."""
     count, outputs, frames = drives.incoherent.shape
     counts = np.empty((count, outputs, len(mixer.band), frames))
-    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drives.piston.shape[2] + 1, frames))
+    means, space = np.empty((outputs, frames)), _workspace(mixer, light)
     for channel in range(len(mixer.band)):
         for index in range(count):
-            _expect_channel(mixer, light, _one_of(drives, index), channel, scratch, means)
+            _expect_channel(mixer, light, _one_of(drives, index), channel, space, means)
             counts[index, :, channel] = means
     return counts
 
@@ -45,15 +47,15 @@ def draw_kernels(mixer: Mixer, light: Light, drives: Drive, keys: Array, out: Ar
     The realisations take turns at each channel, so that they share one read of the planets' Γ.
     """
     count, outputs, frames = drives.incoherent.shape
-    means, scratch = np.empty((outputs, frames)), np.zeros((2 * drives.piston.shape[2] + 1, frames))
+    means, space = np.empty((outputs, frames)), _workspace(mixer, light)
     drawn, cells = np.empty(frames), np.empty(frames + 1, np.uint64)
     for channel in range(len(mixer.band)):
         for index in range(count):
-            _expect_channel(mixer, light, _one_of(drives, index), channel, scratch, means)
+            _expect_channel(mixer, light, _one_of(drives, index), channel, space, means)
             for kernel in range(out.shape[1]):
                 out[index, kernel, channel].fill(0)
             for output in range(outputs):
-                draw_poisson(means[output], keys[index, channel, output], drawn, cells, scratch[0])
+                draw_poisson(means[output], keys[index, channel, output], drawn, cells, space[0][0])
                 for kernel in range(out.shape[1]):
                     weight, row = mixer.kernels[kernel, output], out[index, kernel, channel]
                     if weight != 0:
@@ -62,34 +64,148 @@ def draw_kernels(mixer: Mixer, light: Light, drives: Drive, keys: Array, out: Ar
 
 
 @_inlined
-def _one_of(drives: Drive, index: int) -> Drive:
-    piston, incoherent, overlap, linear, quadratic = drives
-    return Drive(piston[index], incoherent[index], overlap[index], linear[index], quadratic[index])
+def _one_of(drives: Drive, n: int) -> Drive:
+    piston, incoherent, overlap, linear, quadratic, rows = drives
+    return Drive(piston[n], incoherent[n], overlap[n], linear[n], quadratic[n], rows[n])
+
+
+@_inlined
+def _workspace(mixer: Mixer, light: Light) -> Workspace:
+    (outputs, inputs), frames = mixer.direct.shape, light.moving.shape[2]
+    return (
+        np.zeros((2 * inputs + 1, frames)),
+        np.zeros((len(mixer.is_used), frames)),
+        np.empty((outputs, frames)),
+        np.empty((light.moving.shape[1] if len(light.slopes) else 0, frames)),
+    )
 
 
 @_compiled
 def _expect_channel(
-    mixer: Mixer, light: Light, drive: Drive, channel: int, scratch: Array, means: Array
+    mixer: Mixer, light: Light, drive: Drive, channel: int, space: Workspace, means: Array
 ) -> None:
     """The sum in `inputs.py`, as short loops over the frames that the compiler vectorises."""
-    outputs, frames = means.shape
-    within_frames = mixer.within_frames
-    kappa, band = mixer.wavenumber[channel], mixer.band[channel]
-    moving = light.moving[min(channel, len(light.moving) - 1)]
-    for beam in range(drive.piston.shape[1]):
-        _phasors(drive.piston[band, beam], kappa, scratch[2 * beam], scratch[2 * beam + 1])
+    scratch, slots, incoherent, moved = space
+    band, moving = mixer.band[channel], light.moving[min(channel, len(light.moving) - 1)]
+    if not len(slots):
+        grey = drive.piston[band], drive.incoherent, drive.overlap
+        fast = drive.linear[band], drive.quadratic[band]
+        _interfere(mixer, light, moving, grey + fast, channel, scratch, means)
+        return
+    # The order of `Slots`.
+    inputs, pairs = mixer.direct.shape[1], len(mixer.pairs)
+    power, overlap = slots[5 * inputs : 6 * inputs], slots[6 * inputs :][:pairs]
+    linear, gain = slots[6 * inputs + pairs :], slots[6 * inputs + 3 * pairs :]
+    for slot in range(len(slots)):
+        if mixer.is_used[slot] or 5 * inputs <= slot < 6 * inputs + pairs:
+            _add_rows(mixer, channel * len(slots) + slot, drive.rows, slots[slot])
+    _combine_beams(mixer, channel, slots, scratch, power, overlap, incoherent)
+    if len(light.slopes):
+        _move_collectors(mixer, light.slopes[channel], slots[3 * inputs :], moving, moved)
+        moving = moved
+    own = slots[inputs : 2 * inputs], incoherent, overlap, linear, linear[pairs:]
+    _interfere(mixer, light, moving, own, channel, scratch, means)
+    for output in range(len(means)):
+        if mixer.is_used[len(slots) - len(gain) + mixer.outputs[output]]:
+            mean, error = means[output], gain[mixer.outputs[output]]
+            for t in range(len(mean)):
+                mean[t] *= max(1 + error[t], 0.0)
+
+
+@_compiled
+def _add_rows(mixer: Mixer, entry: int, rows: Array, total: Array) -> None:
+    """Four at a time, which spares the stores, but in their order."""
+    first, stop, w, where = mixer.starts[entry], mixer.starts[entry + 1], mixer.weights, mixer.rows
+    if first == stop:
+        for t in range(len(total)):
+            total[t] = 0.0
+        return
+    row, weight, rest = rows[where[first]], w[first], stop - (stop - first - 1) % 4
+    for t in range(len(total)):
+        total[t] = weight * row[t]
+    for n in range(first + 1, rest, 4):
+        a, b, c, d = rows[where[n]], rows[where[n + 1]], rows[where[n + 2]], rows[where[n + 3]]
+        wa, wb, wc, wd = w[n], w[n + 1], w[n + 2], w[n + 3]
+        for t in range(len(total)):
+            total[t] = total[t] + wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]
+    for n in range(rest, stop):
+        row, weight = rows[where[n]], w[n]
+        for t in range(len(total)):
+            total[t] += weight * row[t]
+
+
+@_compiled
+def _combine_beams(
+    mixer: Mixer,
+    channel: int,
+    slots: Array,
+    scratch: Array,
+    power: Array,
+    overlap: Array,
+    incoherent: Array,
+) -> None:
+    """What `build_drive` does for grey series. `power` and `overlap` hold the products."""
+    inputs, frames = power.shape
+    for beam in range(inputs):
+        _phasors(slots[2 * inputs + beam], 1.0, scratch[2 * beam], scratch[2 * beam + 1])
+        own, error, fast = power[beam], slots[beam], mixer.unresolved_power[channel, beam]
+        for t in range(frames):
+            own[t] += (1 + error[t]) * (1 + error[t]) + fast
+        for output in range(len(incoherent)):
+            total, share = incoherent[output], mixer.direct[output, beam]
+            for t in range(frames):
+                total[t] = share * own[t] + (total[t] if beam else 0.0)
+    for pair in range(len(overlap)):
+        first, second = mixer.pairs[pair]
+        own, a, b = overlap[pair], slots[first], slots[second]
+        cos_a, sin_a = scratch[2 * first], scratch[2 * first + 1]
+        cos_b, sin_b = scratch[2 * second], scratch[2 * second + 1]
+        for t in range(frames):
+            own[t] += (1 + a[t]) * (1 + b[t]) * (cos_a[t] * cos_b[t] + sin_a[t] * sin_b[t])
+
+
+@_compiled
+def _move_collectors(
+    mixer: Mixer, slopes: Array, errors: Array, moving: Array, moved: Array
+) -> None:
+    """Γ to first order in the `errors`, which are all x and then all y."""
+    inputs = mixer.direct.shape[1]
+    moved[0] = moving[0]
+    for part in range(slopes.shape[1]):
+        a, b = mixer.pairs[part // 2]
+        xa, xb, ya, yb = errors[a], errors[b], errors[inputs + a], errors[inputs + b]
+        old, new, by_x, by_y = moving[1 + part], moved[1 + part], slopes[0, part], slopes[1, part]
+        for t in range(len(new)):
+            new[t] = old[t] + (by_x[t] * (xa[t] - xb[t]) + by_y[t] * (ya[t] - yb[t]))
+
+
+@_compiled
+def _interfere(
+    mixer: Mixer,
+    light: Light,
+    moving: Array,
+    parts: tuple[Array, Array, Array, Array, Array],
+    channel: int,
+    scratch: Array,
+    means: Array,
+) -> None:
+    pistons, incoherents, overlaps, linears, quadratics = parts
+    (outputs, frames), within_frames = means.shape, mixer.within_frames
+    kappa = mixer.wavenumber[channel]
+    for beam in range(len(pistons)):
+        _phasors(pistons[beam], kappa, scratch[2 * beam], scratch[2 * beam + 1])
     flux, planets, dark = light.steady[channel, 0], moving[0], light.dark
     for output in range(outputs):
-        mean, incoherent = means[output], drive.incoherent[output]
+        mean, incoherent = means[output], incoherents[output]
         for t in range(frames):
             mean[t] = dark + (flux + planets[t]) * incoherent[t]
     for pair in range(len(mixer.pairs)):
         first, second = 2 * mixer.pairs[pair, 0], 2 * mixer.pairs[pair, 1]
         cos_a, sin_a = scratch[first], scratch[first + 1]
         cos_b, sin_b = scratch[second], scratch[second + 1]
-        overlap, steady = drive.overlap[pair], light.steady[channel, 1 + pair]
+        overlap, steady = overlaps[pair], light.steady[channel, 1 + pair]
         moving_re, moving_im = moving[1 + 2 * pair], moving[2 + 2 * pair]
-        linear, quadratic = drive.linear[band, pair], drive.quadratic[band, pair]
+        linear, quadratic = linears[pair], quadratics[pair]
         damping = mixer.damping[channel, pair]
         # Two outputs at a time, as kernels come in pairs; an odd one's partner goes to scratch.
         for one in range(0, outputs, 2):

@@ -7,12 +7,12 @@ import xarray as xr
 
 from darkfringe.arrays import FLUX_UNIT, Array, channels_and_frames, labels
 from darkfringe.config.physical.files import PowerSpectrumFile
-from darkfringe.config.physical.perturbations import KINDS, Perturbations
+from darkfringe.config.physical.perturbations import KINDS, RMS_MEASURES, Perturbations
 from darkfringe.config.physical.scene import Spectrum
 from darkfringe.config.physical.setup import all_files
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics
-from darkfringe.instrument.perturbations import Series
+from darkfringe.instrument.perturbations import PerturbationModel, Series
 from darkfringe.instrument.template import Template
 from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.streams import Stream
@@ -23,7 +23,7 @@ _SHOWN_WAVELENGTH = 10e-6
 # The paper's exaggerated amplitude, phase (rad) and polarization (rad) RMS.
 _EXAGGERATED = (0.1, 0.28, 0.4)
 _FRAMES_IN_RMS = 180
-_UNITS = dict(zip(KINDS, ("1", "m", "rad"), strict=True))
+_BUDGET_DRAWS = 6
 _STATES = ("ideal", "perturbed")
 _COUNTS, _AREA = {"units": "electron"}, {"units": "m2"}
 
@@ -39,7 +39,8 @@ def model_dataset(scenario: Scenario, stream: Stream) -> xr.Dataset:
         "counts": (("state", "wavelength", "time"), np.array(counts), _COUNTS),
         **_sky_response(engine, channel, stream.spare(0)),
         **_budget(engine, series),
-        **_series(engine, series),
+        **_series(engine, series, stream),
+        **_instability(scenario, engine, stream),
         **_files(scenario),
     }
     coordinates = channels_and_frames(optics.wavelength, optics.time) | {
@@ -93,8 +94,8 @@ def _stellar_response(
     engine: Engine, series: Series, channel: int, radius: float
 ) -> dict[str, Any]:
     optics, (axis, axes) = engine.optics, _square("star_", 1.15 * radius, 61)
-    phase = 2 * np.pi * series.piston[optics.band[channel]] / optics.wavelength[channel]
-    errors = np.array([series.amplitude, phase, series.polarization])
+    errors = series.on_beams(channel, optics.band[channel])
+    errors[1] = 2 * np.pi * errors[1] / optics.wavelength[channel]
     frames = range(0, len(optics.time), max(1, len(optics.time) // _FRAMES_IN_RMS))
     maps = np.array(
         [
@@ -117,10 +118,9 @@ def _budget(engine: Engine, series: Series) -> dict[str, Any]:
     weights = engine.optics.kernels[0]
     variables: dict[str, Any] = {}
     noise, depth = [], []
-    for source in engine.sources:
-        counts = np.array(
-            [engine.expected_counts([source]), engine.expected_counts([source], series, True)]
-        ).sum(axis=-1)
+    for source in engine.noise_sources:
+        counts = np.array([engine.variance([source]), engine.variance([source], series, True)])
+        counts = counts.sum(axis=-1)
         noise.append(np.sqrt(weights**2 @ counts))
         if source == "star":
             collected = engine.backgrounds["star"][:, 0] * engine.optics.exposure
@@ -133,22 +133,52 @@ def _budget(engine: Engine, series: Series) -> dict[str, Any]:
         np.reshape(noise, shape),
         _COUNTS,
     )
-    return variables | {"source": labels("source", engine.sources)}
+    return variables | {"source": labels("source", engine.noise_sources)}
 
 
-def _series(engine: Engine, series: Series) -> dict[str, Any]:
-    """Each kind at the collector where it is strongest."""
+def _instability(scenario: Scenario, engine: Engine, stream: Stream) -> dict[str, Any]:
+    """What goes if one term does, its products with the others included; scaled as photon noise."""
+    if not scenario.perturbations.terms:
+        return {}
+    sources = [name for name in engine.sources if name not in engine.planets]
+    # The residuals within frames come last, and there are fewer without a term.
+    whole, weights = engine.perturbations, engine.optics.kernels[0]
+    normals = stream.spare(1).standard_normal((_BUDGET_DRAWS, whole.normal_count))
+
+    def variance(model: PerturbationModel) -> Array:
+        draws = (model.series(np.resize(one, model.normal_count)) for one in normals)
+        leaks = [
+            np.tensordot(weights, engine.expected_counts(sources, one, True), 1) for one in draws
+        ]
+        return np.var(leaks, axis=-1).mean(axis=0) * len(engine.optics.time)
+
+    names, total = list(scenario.perturbations.given()), variance(whole)
+    shares = [np.maximum(total - variance(PerturbationModel(scenario, name)), 0) for name in names]
+    return {
+        "instability_noise": (("term", "wavelength"), np.sqrt(shares), _COUNTS),
+        "term": labels("term", names),
+    }
+
+
+def _series(engine: Engine, series: Series, stream: Stream) -> dict[str, Any]:
+    """Each term at the member where it is strongest. Further terms get a series of their own."""
     model, variables = engine.perturbations, {}
-    drawn = (series.amplitude, series.piston[0], series.polarization)
-    for kind, (name, unit) in enumerate(_UNITS.items()):
-        if model.rms[kind].any() and len(model.frequency) > 1:
-            beam = model.rms[kind].argmax()
-            density = model.line_variance[kind, beam, 1:] / model.frequency[1]
-            variables[name] = ("time", drawn[kind][beam], {"units": unit})
-            squared = {"units": "1 / Hz" if unit == "1" else f"{unit}2 / Hz"}
-            variables[f"{name}_psd"] = ("frequency", density, squared)
+    grey = dict(zip(KINDS, (series.amplitude, series.piston[0], series.polarization), strict=True))
+    for index, (key, term) in enumerate(model.terms.items()):
+        if term.rms.any() and len(model.frequency) > 1:
+            member, unit = term.rms.argmax(), RMS_MEASURES[term.kind].unit
+            drawn = grey[key] if key in grey else model.example(key, stream.spare(index))
+            name = key if key in grey else f"term_{index - len(grey)}"
+            about = {} if key in grey else {"kind": term.kind, "term": key.removeprefix("terms.")}
+            variables[name] = ("time", drawn[member], {"units": unit or "1"} | about)
+            density = term.line_variance[member, 1:] / model.frequency[1]
+            variables[f"{name}_psd"] = ("frequency", density, {"units": _per_hertz(unit)})
             variables["frequency"] = ("frequency", model.frequency[1:], {"units": "Hz"})
     return variables
+
+
+def _per_hertz(unit: str) -> str:
+    return f"{unit}2 / Hz" if unit else "1 / Hz"
 
 
 def _files(scenario: Scenario) -> dict[str, Any]:
@@ -159,8 +189,7 @@ def _files(scenario: Scenario) -> dict[str, Any]:
         if isinstance(table, Spectrum):
             units = ("m", FLUX_UNIT + " / sr" * table.is_radiance)
         elif isinstance(table, PowerSpectrumFile):
-            unit = _UNITS[key.split(".")[-2]]
-            units = ("Hz", "1 / Hz" if unit == "1" else f"{unit}2 / Hz")
+            units = ("Hz", _per_hertz(next(filter(table.is_density_of, ("m", "rad", "")))))
         variables[axis] = (axis, table.curve.x, {"units": units[0]})
         variables[f"file_{index}"] = (axis, table.curve.y, {"units": units[1], "key": key})
     return variables

@@ -1,6 +1,7 @@
 """A scenario, prepared once for any number of realisations."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +9,22 @@ import numpy as np
 from darkfringe.arrays import Array, to_host
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import DarkfringeError
+from darkfringe.instrument.colour import Spread
 from darkfringe.instrument.optics import Optics
-from darkfringe.instrument.perturbations import (
-    AMPLITUDE,
-    PISTON,
-    POLARIZATION,
-    PerturbationModel,
-    Series,
-)
+from darkfringe.instrument.perturbations import PerturbationModel, Series
 from darkfringe.simulation import cpu, gpu
-from darkfringe.simulation.inputs import Drive, Light, Mixer, build_drive, build_light, build_mixer
+from darkfringe.simulation.inputs import (
+    Drive,
+    Light,
+    Mixer,
+    Turning,
+    build_drive,
+    build_light,
+    build_mixer,
+    with_slopes,
+)
 from darkfringe.simulation.streams import Stream
-from darkfringe.sky.backgrounds import background_coherences
+from darkfringe.sky.backgrounds import background_coherences, tilted_discs
 from darkfringe.sky.planets import point_sources
 
 # Beyond this, a float64 no longer holds every whole count.
@@ -37,16 +42,24 @@ class Engine:
         self.perturbations = PerturbationModel(scenario)
         self.backgrounds = background_coherences(scenario, self.optics)
         self.planets = point_sources(scenario.scene, self.optics)
+        self._scenario, self._discs = scenario, tilted_discs(scenario.scene)
         self._dark_current = scenario.instrument.dark_current
+        self._read_noise = scenario.instrument.read_noise or 0.0
         self._used = np.flatnonzero(self.optics.kernels.any(axis=0))
-        self._mixer = build_mixer(self.optics, self._used, self.perturbations.unresolved_variance)
+        self._mixer = self._mixer_of(self._used)
         self._lights: dict[bool, Light] = {}
         self._gpu_samplers: dict[bool, gpu.GpuSampler] = {}
 
     @property
     def sources(self) -> list[str]:
         """The names of everything that gives counts."""
-        return [*self.backgrounds, *self.planets, *["dark_current"] * bool(self._dark_current)]
+        dark = ["dark_current"] * bool(self._dark_current)
+        return [*self.backgrounds, *self._discs, *self.planets, *dark]
+
+    @property
+    def noise_sources(self) -> list[str]:
+        """Those, and what gives noise without counts."""
+        return self.sources + ["read_noise"] * bool(self._read_noise)
 
     def still_series(self) -> Series:
         """No perturbation at all."""
@@ -60,14 +73,24 @@ class Engine:
 
         `unresolved` adds the mean effect of the perturbations within a frame.
         """
-        variance = self.perturbations.unresolved_variance * unresolved
-        mixer = build_mixer(self.optics, np.arange(len(self.optics.combiner)), variance)
-        drive = build_drive(mixer, (series or self.still_series()).as_batch(), variance)
-        return cpu.expected_counts(mixer, self._light_of(sources), drive)[0]
+        series, variance = series or self.still_series(), self.perturbations.unresolved_variance
+        if (spread := series.spread) is not None:
+            spread = replace(spread, unresolved_variance=spread.unresolved_variance * unresolved)
+        outputs = np.arange(len(self.optics.combiner))
+        mixer = build_mixer(self.optics, outputs, variance * unresolved, spread)
+        drive = build_drive(mixer, series.as_batch(), variance * unresolved)
+        return cpu.expected_counts(mixer, self._light_of(sources, spread), drive)[0]
+
+    def variance(
+        self, sources: Sequence[str], series: Series | None = None, unresolved: bool = False
+    ) -> Array:
+        """Of each output's count about its expectation, from some of the `noise_sources`."""
+        reading = self._read_noise**2 * ("read_noise" in sources)
+        return self.expected_counts(sources, series, unresolved) + reading
 
     def photon_covariance(self, sources: Sequence[str]) -> Array:
-        """The unperturbed kernels' Poisson covariance (row, row), mean over the frames."""
-        return self.optics.photon_covariance(self.expected_counts(sources).mean(axis=-1))
+        """The unperturbed kernels' covariance (row, row), mean over the frames."""
+        return self.optics.photon_covariance(self.variance(sources).mean(axis=-1))
 
     def draw(
         self, stream: Stream, indices: Sequence[int], with_planets: bool, backend: str = "cpu"
@@ -82,6 +105,8 @@ class Engine:
         pairs, bands = len(self._mixer.pairs), self.optics.band.max() + 1
         series = 4 * self.perturbations.normal_count + (4 + 3 * bands) * pairs * frames
         size = _CPU_BATCH if 8 * kernels * channels * frames * _CPU_BATCH < _CPU_BATCH_BYTES else 1
+        if self.perturbations.spread is not None:
+            size = 1  # one realisation's rows fill the cache
         if backend == "gpu":
             size = gpu.batch_size(8 * (kernels * channels * frames * _CUBES_AT_ONCE + series))
         return (indices[start : start + size] for start in range(0, len(indices), size))
@@ -96,47 +121,62 @@ class Engine:
             if with_planets not in self._gpu_samplers:
                 self._gpu_samplers[with_planets] = gpu.GpuSampler(self._mixer, light)
             drives = self._drives(self._mixer, gpu.to_device(normals))
-            return self._gpu_samplers[with_planets].draw(drives, keys)
-        cubes = np.empty((len(indices), *self.optics.cube_shape))
-        cpu.draw_kernels(self._mixer, light, self._drives(self._mixer, normals), keys, cubes)
-        return cubes
+            cubes = self._gpu_samplers[with_planets].draw(drives, keys)
+        else:
+            cubes = np.empty((len(indices), *self.optics.cube_shape))
+            cpu.draw_kernels(self._mixer, light, self._drives(self._mixer, normals), keys, cubes)
+        return self._as_read(cubes, self._mixer, stream, indices)
 
     def draw_outputs(self, stream: Stream, index: int, with_planets: bool) -> Array:
         """Every output's counts (output, channel, frame), whose kernels `draw` gives."""
-        outputs, variance = len(self.optics.combiner), self.perturbations.unresolved_variance
-        mixer = build_mixer(self.optics, np.arange(outputs), variance)
-        mixer = mixer._replace(kernels=np.eye(outputs))
+        outputs = len(self.optics.combiner)
+        mixer = self._mixer_of(np.arange(outputs))._replace(kernels=np.eye(outputs))
         drives, keys = (
             self._drives(mixer, self._normals(stream, [index])),
             self._row_keys(stream, [index]),
         )
         counts = np.empty((1, outputs, *self.optics.cube_shape[1:]))
         cpu.draw_kernels(mixer, self._light(with_planets), drives, keys, counts)
-        return counts[0]
+        return self._as_read(counts, mixer, stream, [index])[0]
 
     @cached_property
     def count_type(self) -> np.dtype:
         """A type that holds the kernels' counts, by a bound on the light in their outputs."""
-        model, mixer = self.perturbations, self._mixer
-        worst = np.abs(model.offset) + _WORST_DEVIATION * model.rms
-        turned = np.outer(mixer.wavenumber, worst[PISTON]) + worst[POLARIZATION]
-        field_error = worst[AMPLITUDE] + (1 + worst[AMPLITUDE]) * np.minimum(turned, 2)
+        model, worst = self.perturbations, self.perturbations.largest(_WORST_DEVIATION)
+        mixer = build_mixer(self.optics, self._used, model.unresolved_variance)
+        turned = np.outer(mixer.wavenumber, worst["piston"]) + worst["polarization"]
+        field_error = worst["amplitude"] + (1 + worst["amplitude"]) * np.minimum(turned, 2)
         leaking = np.sqrt(mixer.direct) @ field_error.T
         light = self._light(True)
         entering = light.steady[:, 0] + light.moving[:, 0].max(axis=-1)
         still = build_drive(mixer, self.still_series().as_batch(), 0 * model.rms)
         nulled = cpu.expected_counts(mixer, light, still)[0].max(axis=-1)
         brightest = (np.sqrt(nulled) + np.sqrt(entering) * leaking) ** 2
+        brightest *= 1 + np.max(worst.get("gain", 0))
         if not brightest.max() < LARGEST_MEAN:
             raise DarkfringeError(
                 f"an output may count {brightest.max():.1e} electrons in a frame, and the limit "
                 f"is {LARGEST_MEAN:.0e}; check the sources' units, or shorten "
                 "observation.frame_time"
             )
-        if np.any(mixer.kernels != np.rint(mixer.kernels)):
+        if self._read_noise or np.any(mixer.kernels != np.rint(mixer.kernels)):
             return np.dtype(np.float64)
         largest = (np.abs(mixer.kernels) @ brightest).max()
         return np.dtype(np.int32 if largest < 2e9 else np.int64)
+
+    def _mixer_of(self, outputs: Array) -> Mixer:
+        model = self.perturbations
+        return build_mixer(self.optics, outputs, model.unresolved_variance, model.spread)
+
+    def _as_read(self, cubes: Array, mixer: Mixer, stream: Stream, indices: Sequence[int]) -> Array:
+        if not self._read_noise:
+            return cubes
+        noise = [
+            [stream.reads(index, int(j)).standard_normal(cubes.shape[2:]) for j in mixer.outputs]
+            for index in indices
+        ]
+        mixed = np.einsum("kj,rjlt->rklt", self._read_noise * mixer.kernels, np.array(noise))
+        return cubes + np.asarray(mixed, like=cubes)
 
     def _normals(self, stream: Stream, indices: Sequence[int]) -> Array:
         normals = np.empty((len(indices), self.perturbations.normal_count))
@@ -155,16 +195,25 @@ class Engine:
     def _light(self, with_planets: bool) -> Light:
         if with_planets not in self._lights:
             names = [name for name in self.sources if with_planets or name not in self.planets]
-            self._lights[with_planets] = self._light_of(names)
+            self._lights[with_planets] = self._light_of(names, self.perturbations.spread)
         return self._lights[with_planets]
 
-    def _light_of(self, sources: Sequence[str]) -> Light:
-        return build_light(
-            self.optics,
-            [self.backgrounds[name] for name in sources if name in self.backgrounds],
-            [self.planets[name] for name in sources if name in self.planets],
-            self._dark_current * ("dark_current" in sources),
-        )
+    def _light_of(self, sources: Sequence[str], spread: Spread | None) -> Light:
+        turning: dict[str, Turning] = {**self._discs, **self.planets}
+
+        def light_in(optics: Optics) -> Light:
+            steady = self.backgrounds
+            if optics.nudge and steady.keys() & sources:
+                steady = background_coherences(self._scenario, optics)
+            return build_light(
+                optics,
+                [steady[name] for name in sources if name in steady],
+                [turning[name] for name in sources if name in turning],
+                self._dark_current * ("dark_current" in sources),
+            )
+
+        moves = spread is not None and spread.moves_collectors
+        return with_slopes(self.optics, light_in) if moves else light_in(self.optics)
 
 
 def as_counts(values: Array, dtype: np.dtype) -> Array:

@@ -63,7 +63,9 @@ class GpuSampler:
         self._mixer, self._light, self._checked = mixer, light, False
         self._kernel = cupy.RawKernel(kernel_source(), "observe", kernel_options(mixer))
         tables = (mixer.wavenumber, mixer.band, mixer.cross, mixer.damping, mixer.kernels)
-        self._tables = [to_device(table) for table in (*tables, light.steady, light.moving)]
+        spread = (mixer.starts, mixer.rows, mixer.weights, mixer.outputs, mixer.unresolved_power)
+        lights = (light.steady, light.moving, light.slopes)
+        self._tables = [to_device(one) for one in (*tables, mixer.direct, *spread, *lights)]
 
     def draw(self, drives: Drive, keys: Array) -> Array:
         """(realisation, kernel, channel, frame). The first is compared with the CPU's."""
@@ -82,7 +84,8 @@ class GpuSampler:
         counts = np.empty((count, kernels or outputs, channels, frames), like=drives.piston)
         # A raw kernel converts nothing: each scalar must have its C type.
         sizes = (len(self._light.moving), count, drives.piston.shape[1], channels, frames, kernels)
-        scalars = (np.float64(self._light.dark), *map(np.int64, sizes))
+        colour = (len(self._mixer.is_used), drives.rows.shape[1], len(self._light.slopes))
+        scalars = (np.float64(self._light.dark), *map(np.int64, sizes + colour))
         blocks = -(-count * channels * frames // THREADS_PER_BLOCK)
         arguments = (*self._tables, *drives, to_device(keys), *scalars, counts)
         self._kernel((blocks,), (THREADS_PER_BLOCK,), arguments)

@@ -8,17 +8,25 @@ With κ = 2π/λ, p a pair of inputs (k, k′) and j an output, a frame's expect
 
 `damping`, `linear` and `quadratic` stand for what happens within a frame. Without it they are 1, 0
 and 0, and the sum is exact for perturbations of any size.
+
+For the three grey keys, the drive holds these parts ready for all channels. With further terms it
+holds rows, from which a kernel makes each channel's own through the mixer's table. It then moves Γ
+by the position errors, and multiplies the count by 1 + gain.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from darkfringe.arrays import Array
+from darkfringe.instrument.colour import Spread
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import AMPLITUDE, PISTON, POLARIZATION, Series
-from darkfringe.sky.planets import PointSource
+
+_NUDGE = 2e-3  # of a collector's diameter, which is the finest scale in any Γ
 
 
 class Mixer(NamedTuple):
@@ -32,14 +40,22 @@ class Mixer(NamedTuple):
     damping: Array  # (channel, pair)
     kernels: Array  # (kernel, output)
     within_frames: bool  # whether `linear` and `quadratic` can differ from zero
+    # A spread as compressed sparse rows, with an entry of `starts` for each channel and slot.
+    starts: Array
+    rows: Array
+    weights: Array
+    is_used: Array  # (slot,)
+    outputs: Array  # (output,), their numbers in the combiner
+    unresolved_power: Array  # (channel, input)
 
 
 class Light(NamedTuple):
-    """Sources, in electrons per frame and collector. Without planets, one row of zeros serves."""
+    """Sources, in electrons per frame and collector. If none turns, one row of zeros serves."""
 
     steady: Array  # (channel, 1 + pair), the flux and then Γ
     moving: Array  # (channel or 1, 1 + 2·pair, frame), the flux and then Re Γ, Im Γ of each pair
     dark: float
+    slopes: Array  # (channel, 2, 2·pair, frame), of Γ by a baseline's x and y; empty if not needed
 
 
 class Drive(NamedTuple):
@@ -53,40 +69,80 @@ class Drive(NamedTuple):
     overlap: Array  # (pair, frame)
     linear: Array  # (band, pair, frame)
     quadratic: Array  # (band, pair, frame)
+    rows: Array  # (row, frame); empty for the three grey keys
 
 
-def build_mixer(optics: Optics, outputs: Array, unresolved_variance: Array) -> Mixer:
-    """`outputs` are indices; `unresolved_variance` is (kind, input)."""
+class Turning(Protocol):
+    """A source whose coherence changes as the array turns."""
+
+    def coherence(self, optics: Optics) -> tuple[Array, Array]:
+        """The weighted flux (channel, 1 or frame) and Γ (channel, pair, frame)."""
+
+
+def build_mixer(
+    optics: Optics, outputs: Array, unresolved_variance: Array, spread: Spread | None = None
+) -> Mixer:
+    """`outputs` are indices; `unresolved_variance` is (kind, input). A spread has its own."""
     first, second = optics.pairs
     matrix, wavenumber = optics.combiner[outputs], 2 * np.pi / optics.wavelength
     cross = 2 * matrix[:, first] * matrix[:, second].conj()
-    jitter = unresolved_variance[PISTON, first] + unresolved_variance[PISTON, second]
+    variance = unresolved_variance[None] if spread is None else spread.unresolved_variance
+    jitter, wobble = (
+        variance[:, kind, first] + variance[:, kind, second] for kind in (PISTON, POLARIZATION)
+    )
+    # A grey drive holds the polarization's part.
+    fading = wavenumber[:, None] ** 2 * jitter + wobble * (spread is not None)
+    table = sparse.csr_array((0, 0)) if spread is None else spread.table
+    spreading = (
+        table.indptr.astype(np.int64),
+        table.indices.astype(np.int64),
+        table.data,
+        np.zeros(0, bool) if spread is None else spread.is_used,
+        outputs.astype(np.int64),
+        variance[:, AMPLITUDE],
+    )
     parts = (
         wavenumber,
         optics.band.astype(np.int64),
         np.column_stack([first, second]).astype(np.int64),
         np.abs(matrix) ** 2,
         np.stack([cross.real, cross.imag], axis=-1),
-        np.exp(-np.outer(wavenumber**2, jitter) / 2),
+        np.exp(-fading / 2),
         optics.kernels[:, outputs],
     )
-    return Mixer._make([*map(np.ascontiguousarray, parts), bool(jitter.any())])
+    own, spread_out = (map(np.ascontiguousarray, one) for one in (parts, spreading))
+    return Mixer._make([*own, bool(jitter.any()), *spread_out])
 
 
 def build_light(
-    optics: Optics, backgrounds: Iterable[Array], planets: list[PointSource], dark_current: float
+    optics: Optics, backgrounds: Iterable[Array], turning: list[Turning], dark_current: float
 ) -> Light:
     """Sum the sources' coherences."""
     _, channels, frames = optics.cube_shape
     pairs, exposure = len(optics.baseline_lengths), optics.exposure[:, None]
     steady = exposure * sum(backgrounds, np.zeros((channels, 1 + pairs)))
-    moving = np.zeros((channels if planets else 1, 1 + 2 * pairs, frames))
-    for planet in planets:
-        flux, coherence = planet.coherence(optics)
+    moving = np.zeros((channels if turning else 1, 1 + 2 * pairs, frames))
+    for source in turning:
+        flux, coherence = source.coherence(optics)
         moving[:, 0] += exposure * flux
         moving[:, 1::2] += exposure[..., None] * coherence.real
         moving[:, 2::2] += exposure[..., None] * coherence.imag
-    return Light(np.ascontiguousarray(steady), moving, float(dark_current * optics.frame_time))
+    dark = float(dark_current * optics.frame_time)
+    return Light(np.ascontiguousarray(steady), moving, dark, np.zeros((0, 2, 2 * pairs, frames)))
+
+
+def with_slopes(optics: Optics, light_in: Callable[[Optics], Light]) -> Light:
+    """The light, with Γ's central differences by the baselines."""
+
+    def coherence(nudge: complex) -> Array:
+        light = light_in(replace(optics, nudge=nudge))
+        whole = light.moving[:, 1:] + np.zeros((len(light.steady), 1, 1))
+        whole[:, ::2] += light.steady[:, 1:, None]
+        return whole
+
+    step = _NUDGE * optics.field.diameter
+    slopes = [(coherence(step * axis) - coherence(-step * axis)) / (2 * step) for axis in (1, 1j)]
+    return light_in(optics)._replace(slopes=np.stack(slopes, axis=1))
 
 
 def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Drive:
@@ -116,5 +172,6 @@ def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Dri
         linear = mixed[:, :, first, first] + mixed[:, :, second, first]
         linear -= mixed[:, :, first, second] + mixed[:, :, second, second]
     incoherent = np.einsum("ja,rat->rjt", here(mixer.direct), power)
-    parts = series.piston, incoherent, overlap, linear, quadratic
+    rows = overlap[:, :0] if series.rows is None else series.rows
+    parts = series.piston, incoherent, overlap, linear, quadratic, rows
     return Drive(*(np.ascontiguousarray(part, like=part) for part in parts))

@@ -56,14 +56,37 @@ __device__ double poisson(double mean, Word word)
     }
 }
 
+// One channel's slots at one frame, from a realisation's rows. Their order is that of colour.py.
+struct Slots {
+    const long long *starts, *where;
+    const double *weights, *rows;
+    long long frames;
+    enum {
+        AMPLITUDE = 0, PISTON = INPUTS, POLARIZATION = 2 * INPUTS, X = 3 * INPUTS, Y = 4 * INPUTS,
+        POWER = 5 * INPUTS, OVERLAP = 6 * INPUTS, LINEAR = OVERLAP + PAIRS,
+        QUADRATIC = LINEAR + PAIRS, GAIN = QUADRATIC + PAIRS
+    };
+    __device__ double operator[](long long slot) const
+    {
+        double total = 0;
+        for (long long n = starts[slot]; n < starts[slot + 1]; ++n)
+            total += weights[n] * rows[where[n] * frames];
+        return total;
+    }
+};
+
 // With `kernels` at 0 the result is each output's expected count, and `keys` is not read.
+// With `slot_count` at 0 the drive is grey, and with `moves` at 0 there are no `slopes`.
 extern "C" __global__ void observe(
     const double* wavenumber, const long long* band, const double* cross, const double* damping,
-    const double* weights, const double* steady, const double* moving,
+    const double* weights, const double* direct, const long long* starts, const long long* where,
+    const double* spread, const long long* outputs, const double* unresolved_power,
+    const double* steady, const double* moving, const double* slopes,
     const double* piston, const double* incoherent, const double* overlap,
-    const double* linear, const double* quadratic, const Word* keys,
+    const double* linear, const double* quadratic, const double* rows, const Word* keys,
     double dark, long long moving_rows, long long realisations, long long bands,
-    long long channels, long long frames, long long kernels, double* counts)
+    long long channels, long long frames, long long kernels,
+    long long slot_count, long long row_count, long long moves, double* counts)
 {
     const long long cell = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     if (cell >= realisations * channels * frames) return;
@@ -75,13 +98,28 @@ extern "C" __global__ void observe(
     const double kappa = wavenumber[channel];
     const double* still = steady + channel * (1 + PAIRS);
     const double* planets = moving + (moving_rows > 1 ? channel : 0) * (1 + 2 * PAIRS) * frames + t;
+    const bool grey = slot_count == 0;
+    const Slots slots = {
+        starts + channel * slot_count, where, spread, rows + realisation * row_count * frames + t,
+        frames};
 
-    double cosine[INPUTS], sine[INPUTS], mean[OUTPUTS];
-    for (int k = 0; k < INPUTS; ++k)
-        sincos(kappa * piston[(series * INPUTS + k) * frames + t], &sine[k], &cosine[k]);
+    double cosine[INPUTS], sine[INPUTS], beam[INPUTS], turn[INPUTS], x[INPUTS], y[INPUTS];
+    double mean[OUTPUTS];
     for (int j = 0; j < OUTPUTS; ++j)
-        mean[j] = dark
-            + (still[0] + planets[0]) * incoherent[(realisation * OUTPUTS + j) * frames + t];
+        mean[j] = grey ? incoherent[(realisation * OUTPUTS + j) * frames + t] : 0;
+    for (int k = 0; k < INPUTS; ++k) {
+        const double path = grey ? piston[(series * INPUTS + k) * frames + t] : slots[Slots::PISTON + k];
+        sincos(kappa * path, &sine[k], &cosine[k]);
+        if (grey) continue;
+        beam[k] = 1 + slots[Slots::AMPLITUDE + k];
+        turn[k] = slots[Slots::POLARIZATION + k];
+        x[k] = slots[Slots::X + k];
+        y[k] = slots[Slots::Y + k];
+        const double power = slots[Slots::POWER + k]
+            + (beam[k] * beam[k] + unresolved_power[channel * INPUTS + k]);
+        for (int j = 0; j < OUTPUTS; ++j) mean[j] += direct[j * INPUTS + k] * power;
+    }
+    for (int j = 0; j < OUTPUTS; ++j) mean[j] = dark + (still[0] + planets[0]) * mean[j];
 
     int pair = 0;
     for (int a = 0; a < INPUTS; ++a) {
@@ -89,12 +127,21 @@ extern "C" __global__ void observe(
             const long long in_band = (series * PAIRS + pair) * frames + t;
             const double c = cosine[a] * cosine[b] + sine[a] * sine[b];
             const double s = sine[a] * cosine[b] - cosine[a] * sine[b];
-            const double along = overlap[(realisation * PAIRS + pair) * frames + t]
-                - kappa * kappa * quadratic[in_band];
-            const double across = kappa * linear[in_band];
+            const double both = grey ? overlap[(realisation * PAIRS + pair) * frames + t]
+                : slots[Slots::OVERLAP + pair] + beam[a] * beam[b] * cos(turn[a] - turn[b]);
+            const double along = both
+                - kappa * kappa * (grey ? quadratic[in_band] : slots[Slots::QUADRATIC + pair]);
+            const double across = kappa * (grey ? linear[in_band] : slots[Slots::LINEAR + pair]);
             const double re = c * along - s * across, im = s * along + c * across;
-            const double gamma_re = still[1 + pair] + planets[(1 + 2 * pair) * frames];
-            const double gamma_im = planets[(2 + 2 * pair) * frames];
+            double gamma_re = planets[(1 + 2 * pair) * frames];
+            double gamma_im = planets[(2 + 2 * pair) * frames];
+            if (moves) {
+                const double* by_x = slopes + (channel * 4 * PAIRS + 2 * pair) * frames + t;
+                const double* by_y = by_x + 2 * PAIRS * frames;
+                gamma_re += by_x[0] * (x[a] - x[b]) + by_y[0] * (y[a] - y[b]);
+                gamma_im += by_x[frames] * (x[a] - x[b]) + by_y[frames] * (y[a] - y[b]);
+            }
+            gamma_re += still[1 + pair];
             const double fade = damping[channel * PAIRS + pair];
             for (int j = 0; j < OUTPUTS; ++j) {
                 const double* mix = cross + 2 * (j * PAIRS + pair);
@@ -105,6 +152,7 @@ extern "C" __global__ void observe(
     }
     for (int j = 0; j < OUTPUTS; ++j) {
         mean[j] = mean[j] > 0.0 ? mean[j] : 0.0;  // rounding can take a null below zero
+        if (!grey) mean[j] *= fmax(1 + slots[Slots::GAIN + outputs[j]], 0.0);
         if (kernels == 0)
             counts[((realisation * OUTPUTS + j) * channels + channel) * frames + t] = mean[j];
     }

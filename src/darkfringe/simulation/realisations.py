@@ -20,7 +20,7 @@ class Realisations:
 
     def engine(self, variable: str = "h1") -> Engine:
         """The calibrator's or the target's."""
-        has_own = self.case.scenario.calibrator is not None
+        has_own = calibration_of(self.case.scenario) is not self.case.scenario
         return _engine(self, variable == "calibration" and has_own)
 
     def stream(self, variable: str) -> Stream:

@@ -1,20 +1,22 @@
 """The simulation for notebooks and scripts."""
 
+# So that help() prints `ArrayLike`, and not the long union behind it.
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from astropy import units as u
 from numpy.typing import ArrayLike
 
-from darkfringe.arrays import Array, channels_and_frames, counter
+from darkfringe.arrays import channels_and_frames, counter
 from darkfringe.config.parsing.model import suggestion
 from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import DataError
-from darkfringe.instrument.perturbations import Series
 from darkfringe.simulation.devices import choose_backend, count_gpus
 from darkfringe.simulation.engine import Engine
+from darkfringe.simulation.own_series import own_series
 from darkfringe.simulation.streams import VARIABLES, Stream
 
 
@@ -44,26 +46,32 @@ class Simulator:
         amplitude: ArrayLike | None = None,
         piston: ArrayLike | None = None,
         polarization: ArrayLike | None = None,
+        *,
+        position: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
     ) -> xr.DataArray:
         """Compute the counts without photon noise, for perturbations of your own.
 
         Parameters
         ----------
         amplitude, piston, polarization : array_like, optional
-            Series (input, time) in SI units; piston may also be (band, input, time). One that is
-            left out is zero: the scenario's own perturbations play no part.
+            Series (input, time) or (wavelength, input, time) in SI units; piston may also be
+            (band, input, time). A DataArray with these names may have any order. One that is left
+            out is zero: the scenario's own perturbations play no part.
+        position : array_like, optional
+            (2, input, time) in m: errors of x, then of y, which turn with the array. They count
+            to first order.
+        gain : array_like, optional
+            (output, time) or (wavelength, output, time); the counts are multiplied by 1 + gain.
 
         Returns
         -------
         xarray.DataArray
             Photoelectrons per frame, (source, output, wavelength, time).
         """
-        engine, still = self._engine, self._engine.still_series()
-        series = Series(
-            _shaped("amplitude", amplitude, u.one, still.amplitude),
-            _shaped("piston", piston, u.m, still.piston),
-            _shaped("polarization", polarization, u.rad, still.polarization),
-        )
+        given = {"amplitude": amplitude, "piston": piston, "polarization": polarization}
+        engine = self._engine
+        series = own_series(engine, given | {"position": position, "gain": gain})
         counts = np.empty(
             (len(engine.sources), len(engine.optics.combiner), *engine.optics.cube_shape[1:])
         )
@@ -97,7 +105,7 @@ class Simulator:
         -------
         xarray.DataArray
             Differential counts (realisation, kernel, wavelength, time): 64-bit integers, or floats
-            if the kernels have fractional weights.
+            with read noise or if the kernels have fractional weights.
         """
         if variable not in VARIABLES:
             raise DataError(
@@ -129,15 +137,3 @@ class Simulator:
     def _calibration_engine(self) -> Engine:
         own = calibration_of(self._scenario)
         return self._engine if own is self._scenario else Engine(own)
-
-
-def _shaped(name: str, given: ArrayLike | None, unit: u.UnitBase, zeros: Array) -> Array:
-    if given is None:
-        return zeros
-    values = given.to_value(unit) if isinstance(given, u.Quantity) else np.asarray(given, float)
-    if values.shape not in (zeros.shape, zeros.shape[-2:]) or not np.isfinite(values).all():
-        raise DataError(
-            f"{name} must be finite, with shape (input, time) = {zeros.shape[-2:]}, "
-            f"not {values.shape}"
-        )
-    return zeros + values

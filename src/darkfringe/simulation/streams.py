@@ -28,6 +28,10 @@ class Stream:
         """A generator for whatever else a realisation needs."""
         return np.random.Generator(np.random.SFC64(self._sequence(index, 2)))
 
+    def reads(self, index: int, output: int) -> np.random.Generator:
+        """The generator for one output's read noise."""
+        return np.random.Generator(np.random.SFC64(self._sequence(index, 3 + output)))
+
     def _sequence(self, index: int, purpose: int) -> np.random.SeedSequence:
         digest = hashlib.sha256(f"{self.scenario}/{self.variable}".encode()).digest()
         names = np.frombuffer(digest[:16], "<u4").tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from darkfringe.arrays import Array
-from darkfringe.config.physical.scene import Planet, Scene
+from darkfringe.config.physical.scene import Planet, Scene, Spectrum
 from darkfringe.instrument.optics import Optics
 from darkfringe.sky.blackbody import photon_radiance
 from darkfringe.sky.earth import earth_radiance
@@ -43,11 +43,13 @@ class PointSource:
         """The weighted flux (channel, frame) and Γ (channel, pair, frame), mean over substeps."""
         first, second = optics.pairs
         paths = np.sum(optics.turned_positions(optics.instants) * self.track, axis=-1)
+        nudged = (optics.nudge * optics.turns * (self.track @ [1, -1j])).real
         wavelength = optics.wavelength[:, None]
         fringes = sum(
-            np.exp(2j * np.pi * delays / wavelength[..., None])
-            for delays in (paths[first] - paths[second]).swapaxes(0, 1)
-        ) / len(optics.instants)
+            np.exp(2j * np.pi * delays / sample[:, None, None])
+            for delays in (paths[first] - paths[second] + nudged).swapaxes(0, 1)
+            for sample in optics.samples
+        ) / (len(optics.instants) * optics.subsamples)
         centre = self.track.mean(axis=0) if self.moves else self.track
         angle = np.broadcast_to(np.linalg.norm(centre, axis=-1), optics.time.shape)
         flux = self.flux[:, None] * optics.field.weight(angle, wavelength)
@@ -68,17 +70,23 @@ def earth_in_channels(edges: Array) -> Array:
     return earth_radiance(edges[:-1] + within * np.diff(edges)).mean(axis=0)
 
 
-def _flux(planet: Planet, scene: Scene, optics: Optics) -> Array:
-    spectrum, distance = planet.spectrum, scene.distance or np.nan
+def seen_flux(spectrum: Spectrum, radius: float, distance: float, edges: Array) -> Array:
+    """A sphere's flux in each channel, in ph/s/m²/µm."""
     if spectrum.blackbody is not None:
-        emitted = photon_radiance(optics.wavelength, spectrum.blackbody)
+        emitted = photon_radiance((edges[1:] + edges[:-1]) / 2, spectrum.blackbody)
     elif spectrum.model is not None:
-        emitted = earth_in_channels(optics.edges)
+        emitted = earth_in_channels(edges)
     else:
-        emitted = np.maximum(spectrum.curve.averages(optics.edges), 0)
+        emitted = np.maximum(spectrum.curve.averages(edges), 0)
     if spectrum.is_radiance:
-        return emitted * np.pi * ((planet.radius or np.nan) / distance) ** 2
+        return emitted * np.pi * (radius / distance) ** 2
     return emitted * (spectrum.distance / distance) ** 2 if spectrum.distance else emitted
+
+
+def _flux(planet: Planet, scene: Scene, optics: Optics) -> Array:
+    return seen_flux(
+        planet.spectrum, planet.radius or np.nan, scene.distance or np.nan, optics.edges
+    )
 
 
 def _track(planet: Planet, scene: Scene, optics: Optics) -> Array:

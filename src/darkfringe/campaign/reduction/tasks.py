@@ -50,7 +50,8 @@ def reduce_block(
     for name, pipeline in pipelines.items():
         if block.start == 0:
             engine = reduction.realisations.engine()
-            found[name].append(truth(pipeline.target, engine.photon_covariance(engine.sources)))
+            ideal = engine.photon_covariance(engine.noise_sources)
+            found[name].append(truth(pipeline.target, ideal))
         blocks.save_records(folder / reduction.folders[name], block, Records.join(found[name]))
 
 

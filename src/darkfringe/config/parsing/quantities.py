@@ -168,6 +168,12 @@ def parse_offset(value: Any) -> Offset:
     return Offset(Measure("a length or an angle", "m", "1 au").parse(value), "m")
 
 
+def _parse_signed_offset(value: Any) -> Offset:
+    if split_quantity(value)[1].is_equivalent(u.rad):
+        return Offset(signed("an angle", "rad", "5 mas", SMALL_ANGLE.high).parse(value), "rad")
+    return Offset(signed("a length or an angle", "m", "0.05 au").parse(value), "m")
+
+
 def _safe_name(value: Any, spaces: bool = False) -> str:
     """An accent may be typed as a character of its own; both ways give the same name."""
     name = unicodedata.normalize("NFC", str(value))
@@ -195,6 +201,7 @@ def _complex_number(value: Any) -> complex:
 Separation = Annotated[
     Offset, "a length or an angle", PlainValidator(parse_offset), PlainSerializer(str)
 ]
+SignedSeparation = Annotated[Offset, PlainValidator(_parse_signed_offset), PlainSerializer(str)]
 Name = Annotated[str, "a name", PlainValidator(lambda value: _safe_name(value))]
 # It may have spaces inside, as planets' names do.
 Title = Annotated[str, "a name", PlainValidator(lambda value: _safe_name(value, spaces=True))]

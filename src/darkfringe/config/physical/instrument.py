@@ -14,7 +14,7 @@ from darkfringe.config.physical.files import EfficiencyFile
 from darkfringe.config.physical.scene import Star
 from darkfringe.formats.units import parse_unit
 
-MAX_CHANNELS = 100_000
+MAX_CHANNELS, MAX_SUBSAMPLES = 100_000, 200
 _ROUNDING = 2e-3  # lets a matrix be typed to three decimals
 
 
@@ -33,6 +33,23 @@ def _electron_rate(value: Any) -> float:
         if unit.is_equivalent(parse_unit(rate)) and number >= 0:
             return float(unit.to(parse_unit(rate), number))
     raise ValueError(f"expected a rate of 0 or more, such as '1 electron/s', not {value!r}")
+
+
+def _electrons(value: Any) -> float:
+    number, unit = q.split_quantity(value)
+    for count in ("electron", "ct", "ph", ""):
+        if unit == parse_unit(count) and 0 <= number <= 1e9:
+            return number
+    raise ValueError(f"expected 0 or more electrons, such as '5 electron', not {value!r}")
+
+
+class Thermal(Model):
+    """Warm optics, which glow into every beam."""
+
+    temperature: q.Temperature = key("Of the optics.")
+    emissivity: Annotated[float, q.Measure("a fraction", "", "25 %", high=1, low_allowed=True)] = (
+        key("Their combined emissivity, referred to the entrance: throughput still applies.")
+    )
 
 
 class OptimalBaseline(Model):
@@ -135,6 +152,9 @@ class Channels(Model):
         key("A channel's centre over its width.", None)
     )
     edges: tuple[q.Wavelength, ...] | None = key("Increasing edges, in place of the above.", None)
+    subsamples: Annotated[int, q.Whole(high=MAX_SUBSAMPLES, example="5")] | None = key(
+        "Wavelengths over which each channel's fringes are averaged; by default its centre.", None
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -147,6 +167,11 @@ class Channels(Model):
             self.required("give min, max and resolving_power, or edges", *regular)
             self.boundaries()
         return self
+
+    def centres(self) -> Array:
+        """In m."""
+        edges = self.boundaries()
+        return (edges[1:] + edges[:-1]) / 2
 
     def boundaries(self) -> Array:
         """The channels' edges in m."""
@@ -200,6 +225,16 @@ class Instrument(Model):
         PlainValidator(_electron_rate),
         PlainSerializer(lambda rate: f"{rate!r} electron/s"),
     ] = key("Dark current in each channel of each output.", "0 electron/s")
+    read_noise: (
+        Annotated[
+            float,
+            "electrons",
+            PlainValidator(_electrons),
+            PlainSerializer(lambda count: f"{count!r} electron"),
+        ]
+        | None
+    ) = key("Gaussian RMS in each channel of each output, once a frame.", None)
+    thermal: Thermal | None = key("Emission of the optics, as the source `thermal`.", None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -225,8 +260,7 @@ class Instrument(Model):
 
     def bands(self) -> Array:
         """The band that each channel's centre lies in."""
-        edges = self.channels.boundaries()
-        return np.searchsorted(self.band_boundaries, (edges[1:] + edges[:-1]) / 2)
+        return np.searchsorted(self.band_boundaries, self.channels.centres())
 
     def optimal_baseline(self, goal: OptimalBaseline, star: Star | None) -> float:
         """The best nulling baseline in m, before limits."""

@@ -7,7 +7,7 @@ import numpy as np
 from astropy import constants
 
 from darkfringe.arrays import MAS_PER_RADIAN
-from darkfringe.config.physical.instrument import OptimalBaseline
+from darkfringe.config.physical.instrument import MAX_SUBSAMPLES, OptimalBaseline
 from darkfringe.config.physical.setup import (
     MAX_SUBSTEPS,
     Setup,
@@ -20,6 +20,8 @@ from darkfringe.config.physical.setup import (
 )
 
 _TOLERATED_SMEARING = 0.05
+_TOLERATED_FRINGES = 0.4  # in a channel; over a rotation that costs about an eighth of the signal
+_FIRST_ORDER_PHASE = 0.1  # rad, for one collector along one axis
 _SUN_AVOIDANCE = math.radians(45)
 
 
@@ -32,6 +34,9 @@ def notices(scenario: Setup) -> list[str]:
         _array,
         _frames,
         _smearing,
+        _wide_channels,
+        _large_position_errors,
+        _star_against_its_spectrum,
         _outside_the_field,
         _inside_the_star,
         _power_spectra,
@@ -101,8 +106,7 @@ def _frames(scenario: Setup) -> Iterator[str]:
 
 def _smearing(scenario: Setup) -> Iterator[str]:
     """The error of taking a fringe's value in mid-step for its mean over the step."""
-    timing, positions = scenario.observation, collector_positions(scenario)
-    longest = np.linalg.norm(positions[:, None] - positions, axis=-1).max()
+    timing, longest = scenario.observation, _longest_baseline(scenario)
     shortest_wavelength = scenario.instrument.channels.boundaries()[0]
     for name, angle in _widest_separations(scenario).items():
         if angle > _field_radius(scenario):
@@ -125,9 +129,66 @@ def _smearing(scenario: Setup) -> Iterator[str]:
             )
 
 
+def _wide_channels(scenario: Setup) -> Iterator[str]:
+    """Judged in the middle of the band, where a planet's signal mostly lies."""
+    channels, longest = scenario.instrument.channels, _longest_baseline(scenario)
+    edges = channels.boundaries()
+    middle = min(int(np.searchsorted(edges, edges[[0, -1]].mean())), len(edges) - 1)
+    for name, angle in _widest_separations(scenario).items():
+        fringes = angle * longest * (1 / edges[middle - 1] - 1 / edges[middle])
+        needed = math.ceil(math.pi * fringes / math.sqrt(6 * _TOLERATED_SMEARING))
+        if fringes / (channels.subsamples or 1) > _TOLERATED_FRINGES and angle < _field_radius(
+            scenario
+        ):
+            remedy = f"set instrument.channels.subsamples to {needed} to include that"
+            yield (
+                f"instrument.channels: up to {fringes:.2g} of {name}'s fringes lie within the "
+                f"channel at {micrometres(edges[middle - 1 : middle + 1])}, which weakens its "
+                f"signal; {remedy if needed <= MAX_SUBSAMPLES else 'use narrower channels'}"
+            )
+
+
+def _large_position_errors(scenario: Setup) -> Iterator[str]:
+    """They are first order in the phase that they give to light from the field."""
+    settings, instrument = scenario.perturbations, scenario.instrument
+    shortest = instrument.channels.boundaries()[0]
+    widest = max(
+        [shortest / instrument.aperture_diameter / 2, *_widest_separations(scenario).values()]
+    )
+    limit = _FIRST_ORDER_PHASE * shortest / (2 * math.pi * widest)
+    for name, term in settings.given().items():
+        size = settings.scale * np.hypot(np.max(term.rms or 0), np.abs(term.offset or 0).max())
+        if term.acts_on == "position" and size > limit:
+            yield (
+                f"perturbations.{name}: position errors are treated to first order, which holds "
+                f"to about {limit:.2g} m here, not {size:.2g} m; counts may be wrong"
+            )
+
+
+def _star_against_its_spectrum(scenario: Setup) -> Iterator[str]:
+    """A flux at the surface that is taken for one at the Earth is off by 10¹⁷."""
+    star, edges = scenario.scene.star, scenario.instrument.channels.boundaries()
+    if star is None or (spectrum := star.spectrum) is None or spectrum.file is None:
+        return
+    wavelength = scenario.instrument.channels.centres()
+    quanta = (constants.h * constants.c / constants.k_B).value / (wavelength * star.temperature)
+    expected = 2e-6 * constants.c.value / wavelength**4 / np.expm1(np.minimum(quanta, 700))
+    if not spectrum.is_radiance:
+        expected *= math.pi * (star.radius / (spectrum.distance or star.distance)) ** 2
+    if not 1 / 3 < (ratio := spectrum.curve.averages(edges).sum() / expected.sum()) < 3:
+        yield (
+            f"scene.star.spectrum: {spectrum.file} gives {ratio:.2g} times the light of the star's "
+            "blackbody; check its unit. For a flux at the surface, set its distance to the radius"
+        )
+
+
+def _longest_baseline(scenario: Setup) -> float:
+    positions = collector_positions(scenario)
+    return float(np.linalg.norm(positions[:, None] - positions, axis=-1).max())
+
+
 def _outside_the_field(scenario: Setup) -> Iterator[str]:
-    instrument, edges = scenario.instrument, scenario.instrument.channels.boundaries()
-    centres = (edges[1:] + edges[:-1]) / 2
+    instrument, centres = scenario.instrument, scenario.instrument.channels.centres()
     for name, angle in _widest_separations(scenario).items():
         blind = centres < (shortest := 2 * instrument.aperture_diameter * angle)
         if instrument.field_of_view != "top_hat" and angle > _field_radius(scenario):

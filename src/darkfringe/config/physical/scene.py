@@ -30,45 +30,8 @@ class Source(Model):
     enabled: bool = key("`false` switches the light off and keeps the other keys.", True)
 
 
-class Star(Source):
-    """A uniform blackbody disc on the axis."""
-
-    radius: Annotated[float, q.Measure("a length", "m", "1 R_sun")] = key("Radius.")
-    temperature: q.Temperature = key("Effective temperature.")
-    distance: q.Distance = key("Distance of the system.")
-    mass: q.Mass | None = key("Mass; gives the period of an orbit.", None)
-    luminosity: q.Luminosity | None = key(
-        "Sets the exozodi and the habitable zone. By default from radius and temperature.", None
-    )
-    ra: RightAscension | None = key("ICRS right ascension, for the local zodi.", None)
-    dec: Declination | None = key("ICRS declination, for the local zodi.", None)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.ra is not None or self.dec is not None:
-            self.required("ra and dec go together", "ra", "dec")
-        if self.radius > 1e-5 * self.distance:
-            raise KeyProblem("distance", "the star would be over 2 arcsec in radius; check units")
-        return self
-
-    @property
-    def solar_luminosities(self) -> float:
-        """L / L_sun."""
-        emitted = 4 * math.pi * self.radius**2 * constants.sigma_sb.value * self.temperature**4
-        return float(self.luminosity or emitted) / SOLAR_LUMINOSITY
-
-    def habitable_zone(self) -> tuple[float, float] | None:
-        """Inner and outer edge in m, or None where the fit gives no positive flux."""
-        excess = self.temperature - 5780
-        inner, outer = (sum(c * excess**n for n, c in enumerate(fit)) for fit in _HABITABLE_EDGES)
-        if not inner > outer > 0:
-            return None
-        luminosity = self.solar_luminosities
-        return AU * math.sqrt(luminosity / inner), AU * math.sqrt(luminosity / outer)
-
-
 class Spectrum(TableFile):
-    """A planet's spectrum: a model, a blackbody or a table."""
+    """A spectrum: a model, a blackbody or a table."""
 
     model: Literal["earth"] | None = key("A built-in approximation of Earth.", None)
     blackbody: q.Temperature | None = key("Temperature of a blackbody.", None)
@@ -106,6 +69,49 @@ class Spectrum(TableFile):
     def is_radiance(self) -> bool:
         """Whether the spectrum is per steradian, so that the planet's radius sets the flux."""
         return self._is_radiance
+
+
+class Star(Source):
+    """A disc on the axis."""
+
+    radius: Annotated[float, q.Measure("a length", "m", "1 R_sun")] = key("Radius.")
+    temperature: q.Temperature = key("Effective temperature.")
+    distance: q.Distance = key("Distance of the system.")
+    mass: q.Mass | None = key("Mass; gives the period of an orbit.", None)
+    luminosity: q.Luminosity | None = key(
+        "Sets the exozodi and the habitable zone. By default from radius and temperature.", None
+    )
+    ra: RightAscension | None = key("ICRS right ascension, for the local zodi.", None)
+    dec: Declination | None = key("ICRS declination, for the local zodi.", None)
+    limb_darkening: (
+        Annotated[float, q.Measure("a number", "", "0.2", high=1, low_allowed=True)] | None
+    ) = key("u in I ∝ 1 − u(1 − μ), at the same total flux. By default the disc is uniform.", None)
+    spectrum: Spectrum | None = key("By default a blackbody at its temperature.", None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.spectrum and self.spectrum.model:
+            raise KeyProblem("spectrum.model", "that is a planet's; give a file")
+        if self.ra is not None or self.dec is not None:
+            self.required("ra and dec go together", "ra", "dec")
+        if self.radius > 1e-5 * self.distance:
+            raise KeyProblem("distance", "the star would be over 2 arcsec in radius; check units")
+        return self
+
+    @property
+    def solar_luminosities(self) -> float:
+        """L / L_sun."""
+        emitted = 4 * math.pi * self.radius**2 * constants.sigma_sb.value * self.temperature**4
+        return float(self.luminosity or emitted) / SOLAR_LUMINOSITY
+
+    def habitable_zone(self) -> tuple[float, float] | None:
+        """Inner and outer edge in m, or None where the fit gives no positive flux."""
+        excess = self.temperature - 5780
+        inner, outer = (sum(c * excess**n for n, c in enumerate(fit)) for fit in _HABITABLE_EDGES)
+        if not inner > outer > 0:
+            return None
+        luminosity = self.solar_luminosities
+        return AU * math.sqrt(luminosity / inner), AU * math.sqrt(luminosity / outer)
 
 
 class Orbit(Model):
@@ -153,11 +159,26 @@ def _without_zodi(level: Any) -> Any:
 
 
 class Exozodi(Source):
-    """A face-on dust disc (Kennedy et al. 2015)."""
+    """An optically thin dust disc (Kennedy et al. 2015)."""
 
     level: Annotated[q.NonNegative, BeforeValidator(_without_zodi)] = key(
         "Surface density in zodis."
     )
+    inclination: (
+        Annotated[float, q.Measure("an angle", "rad", "60 deg", high=math.pi, low_allowed=True)]
+        | None
+    ) = key("0, the default, is face-on.", None)
+    position_angle: q.Angle | None = key("Of the major axis, east of north; 0 by default.", None)
+    offset: tuple[q.SignedSeparation, q.SignedSeparation] | None = key(
+        "`[east, north]` of the disc's centre from the star, as lengths or angles. The calibration "
+        "has a centred disc, unless `calibrator` gives an offset.",
+        None,
+    )
+
+    @property
+    def is_offset(self) -> bool:
+        """Whether it shines, and not symmetrically about the star."""
+        return self.enabled and self.level > 0 and any(one.value for one in self.offset or ())
 
 
 class LocalZodi(Source):
@@ -165,6 +186,10 @@ class LocalZodi(Source):
 
     relative_longitude: q.Angle | None = key("Ecliptic longitude less the Sun's.", None)
     latitude: q.Latitude | None = key("Ecliptic latitude.", None)
+    model: Literal["paper", "lifesim"] | None = key(
+        "By default `paper`, as Huber et al. 2025 print it. `lifesim` is brighter in the ecliptic.",
+        None,
+    )
 
 
 class Scene(Model):

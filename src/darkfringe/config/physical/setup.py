@@ -13,7 +13,7 @@ from darkfringe.config.parsing.merging import merge
 from darkfringe.config.parsing.model import KeyProblem, Location, Model, key
 from darkfringe.config.physical.files import EfficiencyFile, PowerSpectrumFile, to_wavelength
 from darkfringe.config.physical.instrument import Instrument, OptimalBaseline
-from darkfringe.config.physical.perturbations import Perturbations
+from darkfringe.config.physical.perturbations import RMS_MEASURES, Perturbation, Perturbations
 from darkfringe.config.physical.pointing import Date, ecliptic_pointing
 from darkfringe.config.physical.scene import Scene, Spectrum
 
@@ -84,16 +84,25 @@ class Setup(Model):
         target = {name: data.get(name) or {} for name in Calibrator.model_fields}
         if isinstance(target["scene"], Mapping):
             target["scene"] = {k: v for k, v in target["scene"].items() if k != "planets"}
+            if isinstance(disc := target["scene"].get("exozodi"), Mapping):
+                centred = {k: v for k, v in disc.items() if k != "offset"}
+                target["scene"] = {**target["scene"], "exozodi": centred}
         return {**data, "calibrator": merge(target, data["calibrator"])}
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
         self._baseline = self._resolve_baseline()
         self._check_files()
+        self._check_source_names()
         self._check_perturbations()
         self._pointing = self._resolve_pointing()
         if self.calibrator is not None:
             self._calibration = self._resolve_calibrator(self.calibrator)
+        elif (disc := self.scene.exozodi) and disc.is_offset:
+            # Else the covariance would take up the disc's false signal, and hide it.
+            centred = disc.model_copy(update={"offset": None})
+            scene = self.scene.model_copy(update={"exozodi": centred, "planets": {}})
+            self._calibration = self.model_copy(update={"scene": scene})
         return self
 
     @property
@@ -143,11 +152,19 @@ class Setup(Model):
         # A copy, so that the array keeps the baseline that was optimised for the target.
         twin = self.model_copy(update={**dict(calibrator), "calibrator": None})
         try:
+            twin._check_files()
             twin._check_perturbations()
             twin._pointing = twin._resolve_pointing()
         except KeyProblem as problem:
             raise KeyProblem(("calibrator", *problem.keys), str(problem)) from None
         return twin
+
+    def _check_source_names(self) -> None:
+        for name in ("thermal", "read_noise"):
+            if getattr(self.instrument, name) and name in self.scene.planets:
+                raise KeyProblem(
+                    ("scene", "planets", name), f"instrument.{name} has that name; rename it"
+                )
 
     def _check_files(self) -> None:
         edges = self.instrument.channels.boundaries()
@@ -177,16 +194,19 @@ class Setup(Model):
                 )
 
     def _check_perturbations(self) -> None:
-        collectors = len(self.instrument.array.shape())
+        outputs, inputs = self.instrument.matrices()[0].shape
         low, high = perturbation_band(self)
         for kind, perturbation in self.perturbations.given().items():
+            is_gain = perturbation.acts_on == "gain"
+            count, what = (outputs, "outputs") if is_gain else (inputs, "collectors")
             for name in ("rms", "offset", "exponent"):
                 values = getattr(perturbation, name)
-                if isinstance(values, tuple) and len(values) != collectors:
+                if isinstance(values, tuple) and len(values) != count:
                     raise KeyProblem(
-                        ("perturbations", kind, name),
-                        f"has {len(values)} values for {collectors} collectors; give one for each",
+                        f"perturbations.{kind}.{name}",
+                        f"has {len(values)} values for {count} {what}; give one for each",
                     )
+            self._check_slope(kind, perturbation)
             if perturbation.rms is None and perturbation.psd is None:
                 continue
             if high <= low:
@@ -201,10 +221,21 @@ class Setup(Model):
                 inside = np.clip([low, high], psd.curve.x[0], psd.curve.x[-1])
                 if inside[0] == inside[1] or not psd.curve.averages(inside)[0] > 0:
                     raise KeyProblem(
-                        ("perturbations", kind, "psd"),
+                        f"perturbations.{kind}.psd",
                         f"{psd.file} has no power between {low:.3g} and {high:.3g} Hz; check its "
                         "frequency_unit, or set perturbations.max_frequency",
                     )
+
+    def _check_slope(self, name: str, term: Perturbation) -> None:
+        slope, limit = term.slope(self.instrument.channels.centres()), RMS_MEASURES[term.acts_on]
+        largest = slope.max() * max(np.max(term.rms or 0), np.abs(term.offset or 0).max())
+        if largest > limit.high:
+            where = self.instrument.channels.centres()[slope.argmax()] * 1e6
+            raise KeyProblem(
+                f"perturbations.{name}.wavelength_exponent",
+                f"makes the term {largest:.3g} {limit.unit}".strip() + f" at {where:.3g} µm, and "
+                f"the most is {limit.high:.3g}; check it and reference_wavelength",
+            )
 
 
 def calibration_of(scenario: _Setup) -> _Setup:
@@ -246,6 +277,8 @@ def perturbation_band(scenario: Setup) -> tuple[float, float]:
 def spectral_files(scenario: Setup) -> dict[Location, Spectrum | EfficiencyFile]:
     """Every table against wavelength, by its key."""
     found: dict[Location, Spectrum | EfficiencyFile] = {}
+    if (star := scenario.scene.star) and star.spectrum and star.spectrum.file is not None:
+        found["scene", "star", "spectrum"] = star.spectrum
     for name, planet in scenario.scene.active_planets.items():
         if planet.spectrum.file is not None:
             found["scene", "planets", name, "spectrum"] = planet.spectrum

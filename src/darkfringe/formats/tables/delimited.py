@@ -130,7 +130,9 @@ def _widths(rows: _Rows, separator: str) -> list[int]:
     """How many headings there may be: a last column may be empty, or hold several words."""
     lengths = [_length(cells) for _, cells in rows]
     last_number = max(_places(rows[-1][1]), default=0) + 1
-    fewer = range(max(lengths) - 1, last_number - 1, -1) if separator == " " else []
+    if separator != " ":
+        return list(dict.fromkeys([max(len(rows[0][1]), *lengths), max(lengths)]))
+    fewer = range(max(lengths) - 1, last_number - 1, -1)
     return list(dict.fromkeys([max(lengths), len(rows[0][1]), *fewer]))
 
 

@@ -1,0 +1,103 @@
+# An instrument that could be built. See docs/realistic.md.
+# Every size below that is not the paper's is an illustration, not a model of LIFE's hardware.
+name: realistic
+seed: 20261220
+realisations: 120
+false_alarm_probability: 0.00135
+store_cubes: false
+
+base:
+  scene:
+    star: {radius: 1 R_sun, temperature: 5780 K, mass: 1 M_sun, distance: 10 pc}
+    planets:
+      earth: {radius: 1 R_earth, spectrum: {model: earth}, separation: 1 au, position_angle: 45 deg}
+    exozodi: {level: 3}
+    local_zodi: {relative_longitude: 135 deg, latitude: 30 deg}
+  instrument:
+    array: {layout: x_array, nulling_baseline: 9.9 m}
+    combiner: double_bracewell
+    aperture_diameter: 2 m
+    throughput: 5 %
+    quantum_efficiency: 70 %
+    channels: {min: 4 um, max: 18.5 um, resolving_power: 50}
+  observation: {duration: 10 d, frame_time: 30 min}
+  perturbations: # the paper's optimistic ones
+    amplitude: {rms: 0.1 %}
+    piston: {rms: 1.5 nm}
+    polarization: {rms: 0.001 rad}
+
+scenarios:
+  grey: {}
+  # A ripple has a share of the grey RMS, and differs across the band.
+  ripple_1:
+    perturbations:
+      terms:
+        amplitude_ripple: {kind: amplitude, rms: 0.001 %, correlation_length: 0.3}
+        piston_ripple: {kind: piston, rms: 0.015 nm, correlation_length: 0.3}
+  ripple_10:
+    perturbations:
+      terms: &ripple
+        amplitude_ripple: {kind: amplitude, rms: 0.01 %, correlation_length: 0.3}
+        piston_ripple: {kind: piston, rms: 0.15 nm, correlation_length: 0.3}
+  fine_ripple_1:
+    perturbations:
+      terms:
+        amplitude_ripple: {kind: amplitude, rms: 0.001 %, correlation_length: 0.1}
+        piston_ripple: {kind: piston, rms: 0.015 nm, correlation_length: 0.1}
+  fine_ripple_10:
+    perturbations:
+      terms:
+        amplitude_ripple: {kind: amplitude, rms: 0.01 %, correlation_length: 0.1}
+        piston_ripple: {kind: piston, rms: 0.15 nm, correlation_length: 0.1}
+  everything:
+    scene:
+      star: {limb_darkening: 0.1}
+      exozodi: {inclination: 60 deg, position_angle: 20 deg}
+    instrument:
+      read_noise: 5 electron
+      thermal: {temperature: 45 K, emissivity: 25 %}
+    perturbations:
+      terms:
+        <<: *ripple
+        pointing: {kind: amplitude, rms: 0.1 %, wavelength_exponent: -2}
+        formation: {kind: position, rms: 1 cm}
+        detector: {kind: gain, rms: 0.01 %, correlation_length: 0}
+  offset_disc:
+    scene: {exozodi: {level: 30, inclination: 60 deg, offset: [0.05 au, 0.05 au]}}
+featured_scenario: everything
+
+# A well-known covariance, so that the limits are the instrument's and not the calibration's.
+analyses:
+  whitened: {whitening: zca, covariance: pooled, pool: 40, fits: 0, bootstrap: 0}
+
+# The largest multiple of all perturbations that leaves a 90 % chance of finding the planet.
+tolerances:
+  grey: &scale
+    scenario: grey
+    vary: perturbations.scale
+    range: [1, 100]
+    goal: {detection_probability: 0.9}
+    steps: 4
+  ripple_1: {<<: *scale, scenario: ripple_1}
+  ripple_10: {<<: *scale, scenario: ripple_10}
+  fine_ripple_1: {<<: *scale, scenario: fine_ripple_1}
+  fine_ripple_10: {<<: *scale, scenario: fine_ripple_10}
+
+# What each effect costs by itself, on top of the grey perturbations.
+sweeps:
+  gain:
+    scenario: grey
+    vary:
+      perturbations.terms.drift.kind: [gain]
+      perturbations.terms.drift.rms: [0 %, 0.03 %, 0.1 %, 0.3 %, 1 %]
+      perturbations.terms.drift.correlation_length: [100, 0]
+  position:
+    scenario: grey
+    vary:
+      perturbations.terms.formation.kind: [position]
+      perturbations.terms.formation.rms: [0 cm, 1 cm, 3 cm, 6 cm]
+  mirrors:
+    scenario: grey
+    vary:
+      instrument.thermal.emissivity: [25 %]
+      instrument.thermal.temperature: [35 K, 45 K, 50 K, 55 K, 60 K, 70 K]
