@@ -20,7 +20,7 @@ def shrunk(name, folder):
     """A copy with fewer realisations, channels and frames."""
     shutil.copytree(ROOT / "config" / "data", folder / "data")
     content = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
-    if name in ("paper", "false_alarms", "requirements"):
+    if name in ("paper", "false_alarms", "requirements", "realistic"):
         content["base"]["instrument"]["channels"]["resolving_power"] = 6
         content["base"]["observation"]["frame_time"] = "1 h"
         content |= {"realisations": 40, "false_alarm_probability": 0.2}

@@ -85,7 +85,8 @@ def plot_sweep(sweep: xr.Dataset) -> Figure:
 
 def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]]:
     """One for each analysis and each value of the other keys; the first few if there are many."""
-    keys = [*others, "analysis"]
+    sweep = sweep.isel({key: 0 for key in others if sweep.sizes[key] == 1})
+    keys = [*(key for key in others if key in sweep.dims), "analysis"]
     places = itertools.product(*(range(sweep.sizes[key]) for key in keys))
     slices = [
         sweep.isel(dict(zip(keys, p, strict=True))) for p in itertools.islice(places, _MOST_SLICES)

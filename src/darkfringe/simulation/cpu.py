@@ -96,9 +96,11 @@ def _expect_channel(
     inputs, pairs = mixer.direct.shape[1], len(mixer.pairs)
     power, overlap = slots[5 * inputs : 6 * inputs], slots[6 * inputs :][:pairs]
     linear, gain = slots[6 * inputs + pairs :], slots[6 * inputs + 3 * pairs :]
+    starts = mixer.starts[channel * len(slots) :]
     for slot in range(len(slots)):
         if mixer.is_used[slot] or 5 * inputs <= slot < 6 * inputs + pairs:
-            _add_rows(mixer, channel * len(slots) + slot, drive.rows, slots[slot])
+            first, stop = starts[slot], starts[slot + 1]
+            _add_rows(first, stop, mixer.weights, mixer.rows, drive.rows, slots[slot])
     _combine_beams(mixer, channel, slots, scratch, power, overlap, incoherent)
     if len(light.slopes):
         _move_collectors(mixer, light.slopes[channel], slots[3 * inputs :], moving, moved)
@@ -113,9 +115,8 @@ def _expect_channel(
 
 
 @_compiled
-def _add_rows(mixer: Mixer, entry: int, rows: Array, total: Array) -> None:
-    """Four at a time, which spares the stores, but in their order."""
-    first, stop, w, where = mixer.starts[entry], mixer.starts[entry + 1], mixer.weights, mixer.rows
+def _add_rows(first: int, stop: int, w: Array, where: Array, rows: Array, total: Array) -> None:
+    """Σ w·rows[where] over some entries: in their order, but four at a time to spare stores."""
     if first == stop:
         for t in range(len(total)):
             total[t] = 0.0

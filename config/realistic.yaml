@@ -90,7 +90,12 @@ sweeps:
     vary:
       perturbations.terms.drift.kind: [gain]
       perturbations.terms.drift.rms: [0 %, 0.03 %, 0.1 %, 0.3 %, 1 %]
-      perturbations.terms.drift.correlation_length: [100, 0]
+  pixel_gain:
+    scenario: grey
+    vary:
+      perturbations.terms.drift.kind: [gain]
+      perturbations.terms.drift.correlation_length: [0]
+      perturbations.terms.drift.rms: [0 %, 0.03 %, 0.1 %, 0.3 %, 1 %]
   position:
     scenario: grey
     vary:
