@@ -2,7 +2,7 @@
 # Every size below that is not the paper's is an illustration, not a model of LIFE's hardware.
 name: realistic
 seed: 20261220
-realisations: 120
+realisations: 300
 false_alarm_probability: 0.00135
 store_cubes: false
 
@@ -68,7 +68,7 @@ featured_scenario: everything
 
 # A well-known covariance, so that the limits are the instrument's and not the calibration's.
 analyses:
-  whitened: {whitening: zca, covariance: pooled, pool: 40, fits: 0, bootstrap: 0}
+  whitened: {whitening: zca, covariance: pooled, pool: 100, fits: 0, bootstrap: 0}
 
 # The largest multiple of all perturbations that leaves a 90 % chance of finding the planet.
 tolerances:
@@ -77,7 +77,7 @@ tolerances:
     vary: perturbations.scale
     range: [1, 100]
     goal: {detection_probability: 0.9}
-    steps: 4
+    steps: 5
   ripple_1: {<<: *scale, scenario: ripple_1}
   ripple_10: {<<: *scale, scenario: ripple_10}
   fine_ripple_1: {<<: *scale, scenario: fine_ripple_1}

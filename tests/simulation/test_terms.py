@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from darkfringe import Simulator
 from darkfringe.instrument import colour
 from darkfringe.instrument.perturbations import PerturbationModel
+from darkfringe.simulation.diagnostics import model_dataset
 from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.own_series import own_series
+from darkfringe.simulation.streams import Stream
 
-from cases import BLACKBODY, KITE, OPTIMISTIC, TINY, monte_carlo, scenario
+from cases import BLACKBODY, KITE, OPTIMISTIC, SMALL, TINY, monte_carlo, scenario
 
 STAR_ALONE = {"scene.exozodi": None, "scene.local_zodi": None}
 
@@ -167,6 +169,22 @@ def test_coloured_terms_within_frames_match_brute_force_oversampling(length):
         assert abs(ours.mean() - theirs.mean()) < 4 * np.sqrt(
             (ours.var() + theirs.var()) / count
         ), name
+
+
+@pytest.mark.parametrize("fast", [{}, {"perturbations.max_frequency": "1 Hz"}])
+def test_the_noise_budget_of_a_gain_is_the_closed_form(fast):
+    drift = {"kind": "gain", "rms": "1 %", "exponent": 0}
+    pink = {"kind": "piston", "rms": "1e-6 nm", "correlation_length": 0.3}
+    one = scenario(SMALL, terms(drift=drift, faint=pink), fast)
+    engine, model = Engine(one), model_dataset(one, Stream(1, "a", "h1"))
+    dark = engine.expected_counts(["star", "exozodi", "local_zodi"])[2, :, 0]
+    # White noise up to 1 Hz leaves 1/7200 of its variance in a frame of an hour.
+    expected = np.sqrt(2 * 240 / (7200 if fast else 1)) * 0.01 * dark
+    noise = model.instability_noise
+    np.testing.assert_allclose(
+        noise.sel(term="terms.drift"), expected, rtol=4 / np.sqrt(2 * 6 * 240)
+    )
+    assert (noise.sel(term="terms.faint") < 1e-3 * expected).all()
 
 
 def ripple(scale, length):

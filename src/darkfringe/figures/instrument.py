@@ -137,6 +137,8 @@ def plot_noise_budget(model: xr.Dataset) -> Figure:
             label = style.text(noise["term"].item())
             right.plot(style.microns(model), noise.where(noise > 0), label=label, **look)
         right.set(xlabel=style.WAVELENGTH, ylabel="Instability noise per channel (e⁻)")
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, high * 1e-7), high)  # cold optics fall off without end
     style.shared_legend(figure, 3 + len(beside))
     return figure
 

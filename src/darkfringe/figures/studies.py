@@ -40,7 +40,8 @@ def _place(axes: Axes, side: str, coordinate: xr.DataArray, name: Any) -> Array:
     elif values.min() == 0 and values.max() > 8 * (
         smallest := values[values > 0].min(initial=np.inf)
     ):
-        getattr(axes, f"set_{side}scale")("symlog", linthresh=1.001 * smallest, linscale=0.5)
+        decade = 10 ** np.floor(np.log10(1.001 * smallest))
+        getattr(axes, f"set_{side}scale")("symlog", linthresh=1.001 * decade, linscale=0.5)
         axis.set_major_formatter("{x:g}")
     return values
 

@@ -110,6 +110,11 @@ class PerturbationModel:
         """
         return sum(map(math.prod, self._normal_shapes))
 
+    @property
+    def residual_count(self) -> int:
+        """With further terms, how many of them, the last, stand for products within frames."""
+        return self._white_rows * self._sampling.frames
+
     def series(self, normals: Array) -> Series:
         """From (..., `normal_count`) numbers; the series have their leading axes and device."""
         batch, ends = normals.shape[:-1], np.cumsum([0, *map(math.prod, self._normal_shapes)])

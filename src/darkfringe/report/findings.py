@@ -167,12 +167,16 @@ def _noise(case: Case, result: Result) -> str:
 
 def _offset_disc(case: Case, row: Row) -> Iterator[str]:
     if (disc := case.scenario.scene.exozodi) and disc.is_offset:
-        test = "ed" if math.isnan(row["np_h0_mean"]) else "np"
-        shift = f" It moves {TEST_NAMES[test]} by {row[f'{test}_h0_mean']:+z.1f} σ."
+        shifts = " and ".join(
+            f"{name} by {row[f'{test}_h0_mean']:+z.1f} σ, for false alarms of "
+            f"{percent(row[f'{test}_false_alarm_rate'])}"
+            for test, name in TEST_NAMES.items()
+            if not math.isnan(row[f"{test}_h0_mean"])
+        )
         yield (
-            "The disc is off centre, so it gives a signal without any planet."
-            + shift * (not math.isnan(row[f"{test}_h0_mean"]))
-            + " The false alarms include that; the chances of detection assume that it is known."
+            "The disc is off centre, so it gives a signal without any planet, which the map shows."
+            + f" It moves {shifts}." * bool(shifts)
+            + " The chances of detection above assume that this signal is known."
         )
 
 

@@ -141,19 +141,25 @@ def _instability(scenario: Scenario, engine: Engine, stream: Stream) -> dict[str
     if not scenario.perturbations.terms:
         return {}
     sources = [name for name in engine.sources if name not in engine.planets]
-    # The residuals within frames come last, and there are fewer without a term.
     whole, weights = engine.perturbations, engine.optics.kernels[0]
     normals = stream.spare(1).standard_normal((_BUDGET_DRAWS, whole.normal_count))
 
-    def variance(model: PerturbationModel) -> Array:
-        draws = (model.series(np.resize(one, model.normal_count)) for one in normals)
-        leaks = [
-            np.tensordot(weights, engine.expected_counts(sources, one, True), 1) for one in draws
-        ]
-        return np.var(leaks, axis=-1).mean(axis=0) * len(engine.optics.time)
+    def leaks(model: PerturbationModel) -> tuple[Array, Array]:
+        """The kernel with the frames' means alone, and the variance that the residuals add."""
+        full = np.array([np.resize(one, model.normal_count) for one in normals])
+        means = full * (np.arange(model.normal_count) < model.normal_count - model.residual_count)
+        smooth, rough = (
+            np.array([engine.expected_counts(sources, model.series(n), True) for n in draws])
+            for draws in (means, full if model.residual_count else means)
+        )
+        smooth, rough = (np.tensordot(weights, counts, (0, 1)) for counts in (smooth, rough))
+        return smooth, np.var(rough - smooth, axis=-1)
 
-    names, total = list(scenario.perturbations.given()), variance(whole)
-    shares = [np.maximum(total - variance(PerturbationModel(scenario, name)), 0) for name in names]
+    names, (kernel, residual), shares = list(scenario.perturbations.given()), leaks(whole), []
+    for name in names:
+        others, their_residual = leaks(PerturbationModel(scenario, silenced=name))
+        own = np.var(kernel - others, axis=-1) + residual - their_residual
+        shares.append(np.maximum(own.mean(axis=0), 0) * len(engine.optics.time))
     return {
         "instability_noise": (("term", "wavelength"), np.sqrt(shares), _COUNTS),
         "term": labels("term", names),
