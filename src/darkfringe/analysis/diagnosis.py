@@ -86,11 +86,14 @@ def _wrong_covariance(performance: Performance, test: str, measured: str) -> Ite
     }
     if source.model_dump(exclude=sky) != scenario.model_dump(exclude=sky):  # type: ignore[arg-type]
         yield f"the calibrator's noise is not the target's ({measured})"
-    if _estimation_error(performance, test, source.observation.frames) > _NOTICEABLE:
-        if analysis.covariance == "pooled":
+    expected = _estimation_error(performance, test, source.observation.frames)
+    if expected > _NOTICEABLE and analysis.covariance != "pooled":
+        yield "a covariance from one observation is noisy (use 'covariance: pooled')"
+    elif expected > _NOTICEABLE:
+        # A pool's small error must not take the blame for a larger one.
+        null, threshold = performance.z(test, "h0"), performance.threshold(test)
+        if 2 * expected > null.mean() + threshold * (rates.width(null) - 1):
             yield "too few calibrations are pooled (raise 'pool' or 'realisations')"
-        else:
-            yield "a covariance from one observation is noisy (use 'covariance: pooled')"
 
 
 def _estimation_error(performance: Performance, test: str, frames: int) -> float:
