@@ -43,6 +43,13 @@ def test_whitening_gains_on_a_perturbed_instrument(tmp_path):
     assert any(topic == "plain" and "'whitening: zca'" in text for topic, text in one.doubts)
 
 
+def test_an_offset_disc_qualifies_the_detection(tmp_path):
+    disc = {"scene.exozodi": {"level": 30, "offset": ["5 mas", "5 mas"]}}
+    _, answers = found(tmp_path, disc, {"scene.planets.earth.radius": "2 R_earth"}, realisations=12)
+    assert answers["Planet earth"].startswith("Detected, but only if the offset disc")
+    assert re.search(r"energy detector by \+[\d.]+ σ \(100 % false alarms\)", answers["Exozodi"])
+
+
 @pytest.mark.parametrize(("change", "count"), [({"scene.planets": None}, 12), ({}, 1)])
 def test_findings_hold_no_undefined_number(tmp_path, change, count):
     _, answers = found(tmp_path, change, realisations=count)

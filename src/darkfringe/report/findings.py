@@ -89,9 +89,12 @@ def _detection(case: Case, row: Row) -> str:
             f"Its expected signal-to-noise is {row['snr']:.1f}; more realisations must test that."
         )
     verdict = "Marginal" if chance >= _MARGINAL else "Not detected"
+    verdict = "Detected" if chance >= _DETECTED else verdict
+    if chance >= _MARGINAL and (disc := case.scenario.scene.exozodi) and disc.is_offset:
+        verdict += ", but only if the offset disc's own signal is known"
     interval = f" ({percent(low)} to {percent(high)})" * (percent(low) != percent(high))
     return (
-        f"{'Detected' if chance >= _DETECTED else verdict}. Its signal-to-noise is {_snr(row)}. "
+        f"{verdict}. Its signal-to-noise is {_snr(row)}. "
         f"At its known position, and a true false-alarm rate of "
         f"{percent(case.false_alarm_probability)}, the chance of finding it is "
         f"{percent(min(chance, 1 - 1e-9))}{interval * (low < 0.999)}."
@@ -168,15 +171,14 @@ def _noise(case: Case, result: Result) -> str:
 def _offset_disc(case: Case, row: Row) -> Iterator[str]:
     if (disc := case.scenario.scene.exozodi) and disc.is_offset:
         shifts = " and ".join(
-            f"{name} by {row[f'{test}_h0_mean']:+z.1f} σ, for false alarms of "
-            f"{percent(row[f'{test}_false_alarm_rate'])}"
+            f"{name} by {row[f'{test}_h0_mean']:+z.1f} σ "
+            f"({percent(row[f'{test}_false_alarm_rate'])} false alarms)"
             for test, name in TEST_NAMES.items()
             if not math.isnan(row[f"{test}_h0_mean"])
         )
         yield (
             "The disc is off centre, so it gives a signal without any planet, which the map shows."
             + f" It moves {shifts}." * bool(shifts)
-            + " The chances of detection above assume that this signal is known."
         )
 
 
