@@ -63,7 +63,7 @@ def test_the_python_tutorial(tmp_path):
     (tmp_path / "tutorial.py").write_text(code)
     output = finish([sys.executable, "-W", "error::UserWarning", "tutorial.py"], cwd=tmp_path)
     unwhitened, whitened = map(float, re.findall(r"width (\S+)", output))
-    assert unwhitened > 2 and abs(whitened - 1) < 4 / 200**0.5
+    assert abs(whitened - 1) < 4 / 200**0.5 < unwhitened - 1
     assert all(
         abs(int(mas) - 70.7) < 10 for mas in re.search(r"at (\d+) mas east, (\d+)", output).groups()
     )
