@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUNTIME := .venv/.runtime
 TOOLS := .venv/.tools
 
-.PHONY: run install test test-slurm test-install test-examples lint format bench keys pins
+.PHONY: run install test test-slurm test-install test-examples test-processes lint format bench keys pins
 
 run: $(RUNTIME)
 	$(BIN)/darkfringe run $(CONFIG) $(if $(CORES),--cores $(CORES))
@@ -23,6 +23,9 @@ test-install: $(TOOLS)
 
 test-examples: $(TOOLS)
 	$(BIN)/pytest -m examples
+
+test-processes: $(TOOLS)
+	$(BIN)/pytest -n 2 -m processes
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .

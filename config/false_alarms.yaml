@@ -32,6 +32,15 @@ scenarios:
   pessimistic_deep:
     realisations: 120000
     perturbations: {scale: 10}
+  at_7_mas:
+    scene: {planets: {earth: {separation: 7 mas, radius: 10 R_earth}}}
+  at_20_mas:
+    scene: {planets: {earth: {separation: 20 mas, radius: 3 R_earth}}}
+  three_planets:
+    scene:
+      planets:
+        hot: {radius: 1 R_earth, spectrum: {blackbody: 400 K}, separation: 40 mas, position_angle: 170 deg}
+        cold: {radius: 0.9 R_earth, spectrum: {blackbody: 210 K}, separation: 150 mas, position_angle: 290 deg}
   few_frames: # 60 frames for 76 channels
     observation: {frame_time: 4 h, substeps: 8}
   optimistic_10khz: # the same RMS, counted up to 10 kHz
@@ -60,6 +69,22 @@ analyses:
     fits: 0
     blind_search: {false_alarm_probability: 0.01}
     scenarios: [optimistic, pessimistic, few_frames]
+  channels_only: {covariance: pooled, fits: 0, scenarios: [at_7_mas, at_20_mas]}
+  in_time:
+    covariance: pooled
+    temporal: true
+    fits: 500
+    blind_search: {false_alarm_probability: 0.01}
+    scenarios: [optimistic, pessimistic]
+  in_time_pooled: {covariance: pooled, temporal: true, fits: 0, scenarios: [at_7_mas, at_20_mas]}
+  in_time_single: {temporal: true, fits: 0, scenarios: [at_7_mas, at_20_mas, optimistic]}
+  in_time_self: {covariance: self, temporal: true, fits: 0, scenarios: [at_20_mas]}
+  census:
+    covariance: model
+    temporal: true
+    fits: 0
+    blind_search: {false_alarm_probability: 0.01, max_planets: 5}
+    scenarios: [three_planets]
   self: {covariance: self, fits: 0, scenarios: [optimistic, pessimistic]}
   low_rank: {estimator: low_rank, fits: 0, scenarios: [few_frames]}
   empirical: &empirical
@@ -67,6 +92,7 @@ analyses:
     pool: 1000
     threshold: empirical
     threshold_realisations: 20000
+    rare_false_alarms: true
     fits: 0
     scenarios: [pessimistic_deep]
   empirical_unwhitened: {<<: *empirical, whitening: diagonal}

@@ -55,6 +55,16 @@ SECOND_PLANET = {
 }
 
 
+def ripple(strength, length):
+    """Coloured terms at `strength` times the optimistic RMS."""
+    sizes = {"amplitude": f"{0.1 * strength} %", "piston": f"{1.5 * strength} nm"}
+    terms = {
+        f"{kind}_ripple": {"kind": kind, "rms": rms, "correlation_length": length}
+        for kind, rms in sizes.items()
+    }
+    return {"perturbations.terms": terms}
+
+
 def mapping(*changes):
     """The paper's base, with changes by dotted key."""
     merged = _PAPER["base"]
@@ -92,7 +102,9 @@ def monte_carlo(one, count, analyses, seed=1, spectra=np.inf, probability=0.0013
     pipelines, quotas = {}, {}
     for name, analysis in settings.items():
         pooled = analysis.pooled(analysis.pool or count)
-        pool = PooledSums.of(rows("calibration", pooled)) if pooled else None
+        pool = (
+            PooledSums.of(rows("calibration", pooled), bool(analysis.temporal)) if pooled else None
+        )
         quotas[name] = Quota(
             spectra, 0, analysis.fits, analysis.bootstrap, analysis.searched(count)
         )

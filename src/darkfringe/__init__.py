@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from darkfringe.analysis.interface import Analysis
     from darkfringe.campaign.launch import run
     from darkfringe.config.scenario import Scenario
+    from darkfringe.forecasting.interface import forecast
     from darkfringe.simulation.simulator import Simulator
     from darkfringe.storage.results import Results, open_results
 
@@ -25,6 +26,7 @@ __all__ = [
     "Results",
     "Scenario",
     "Simulator",
+    "forecast",
     "open_results",
     "run",
 ]
@@ -35,6 +37,7 @@ _HOMES = {
     "Results": "storage.results",
     "Scenario": "config.scenario",
     "Simulator": "simulation.simulator",
+    "forecast": "forecasting.interface",
     "open_results": "storage.results",
     "run": "campaign.launch",
 }

@@ -5,6 +5,14 @@ from pathlib import Path
 
 # Snakemake changes the working directory.
 _START = Path.cwd()
+_SOURCES = {
+    "thermal": "the warm optics",
+    "star": "the star",
+    "local_zodi": "the local zodi",
+    "exozodi": "the exozodi",
+    "dark_current": "dark current",
+    "read_noise": "read noise",
+}
 
 
 def size(count: float) -> str:
@@ -37,3 +45,13 @@ def percent(fraction: float) -> str:
     if 0.999 < fraction < 1:
         return "over 99.9 %"
     return f"{100 * fraction:.3g} %" if fraction > 1e-6 or not fraction else "below 0.0001 %"
+
+
+def budget(shares: dict[str, float]) -> str:
+    """Shares of a variance by source or term, the largest first, down to half a percent."""
+    ranked = sorted(shares.items(), key=lambda one: -one[1])
+    return ", ".join(
+        f"{100 * share:.0f} % from {_SOURCES.get(name, name)}"
+        for name, share in ranked
+        if share >= 0.005
+    )

@@ -39,7 +39,11 @@ def drawn(tmp_path_factory):
         *(OPTIMISTIC, PENTAGON, ORBIT, CHANGES),
         realisations=6,
         scenarios={SCENARIO: {}},
-        analyses={"plain": quick | {"whitening": "diagonal"}, ANALYSIS: quick},
+        analyses={
+            "plain": quick
+            | {"whitening": "diagonal", "rare_false_alarms": {"probability": 0.01, "runs": 3}},
+            ANALYSIS: quick,
+        },
         sweeps={"s": {"vary": {key: ["0 mrad", "1 mrad", "3 mrad", "100 mrad"]}}},
     )
     perform(campaign, folder / "out", ["simulate", "analyse", "model", "sweeps"])

@@ -48,17 +48,19 @@ def test_a_released_seed_gives_the_same_counts(version, tmp_path, monkeypatch):
 
 
 @RUNS
-def test_a_released_folder_is_taken_over_and_nothing_is_computed(version, tmp_path, monkeypatch):
+def test_a_released_folder_is_taken_over_and_nothing_is_simulated(version, tmp_path, monkeypatch):
     out = unpacked(f"format_{version}_run", tmp_path, monkeypatch)
     (out / "notes.txt").write_text("mine")
     cubes, rows = write_times(out / "stored/cubes.zarr"), table(out / "summary.csv")
     output = perform(tmp_path / "campaign.yaml", out)
     assert output.count("simulated 0 realisations, kept 3") == 2
-    assert output.count("analysed 0 realisations, kept 3") == 3
+    # One case has position fits, whose errors were too small.
+    assert output.count("analysed 0 realisations, kept 3") == 2
     del cubes[out / "stored/cubes.zarr/.complete"]
     assert cubes.items() < write_times(out / "stored/cubes.zarr").items()
     for old, new in zip(rows, table(out / "summary.csv"), strict=True):
-        assert all(new[column] == cell for column, cell in old.items() if column != "note")
+        same = old.keys() - {"note", "position_pull_std"}
+        assert all(new[column] == old[column] for column in same)
     assert main(["clean", "out"]) == 0 and (out / "notes.txt").exists()
     assert "superseded" not in perform(tmp_path / "campaign.yaml", out)
 

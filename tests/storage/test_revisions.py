@@ -30,6 +30,10 @@ RICH = {
     "observation.substeps": 2,
 }
 MAP = {"map": {"pixels": 8, "radius": "150 mas"}}
+FOLLOW_UPS = {
+    "blind_search": {"max_planets": 1},
+    "rare_false_alarms": {"probability": 0.1, "runs": 3},
+}
 SETTINGS = {
     "seed": 3,
     "realisations": 40,
@@ -39,6 +43,7 @@ SETTINGS = {
         "b": {"fits": 0, "covariance": "pooled", "estimator": "low_rank", "threshold": "empirical"}
         | MAP,
         "c": {"fits": 0, "covariance": "self", "whitening": "diagonal"} | MAP,
+        "d": {"fits": 0, "covariance": "pooled", "temporal": True} | FOLLOW_UPS | MAP,
     },
     "tolerances": {
         "t": {
@@ -52,10 +57,12 @@ SETTINGS = {
     "sensitivity": {"s": {"separations": ["1 au"], "analyses": ["b"]}},
 }
 # Each stage's stores, and the variables that belong to it; a variable counts for the first.
-RECORDS = ("np_h", "ed_h", "snr", "peak_", "np_estimated_h", "flux", "sigma", "fit_", "temperature")
+RECORDS = ("np_h", "ed_h", "snr", "peak_", "np_estimated_h", "flux", "sigma", "temperature")
 STAGES = {
     "simulation": ("default/cubes.zarr", ""),
     "analysis": ("default/*/*.zarr", RECORDS),
+    "fits": ("default/*/*.zarr", ("fit_", "found_")),
+    "tails": ("default/*/*.zarr", "np_tail"),
     "statistics": ("default/*/*.zarr", ""),
     "model": ("default/model.zarr", ""),
     "studies": ("[ts]*/*.zarr", ""),

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib import pyplot as plt
 from scipy import stats
 
+import darkfringe as df
 from darkfringe import figures
 
 import in_process
@@ -124,3 +125,31 @@ def test_planets_injected_at_the_limit_are_detected_as_often_as_asked(tmp_path):
     # The count's own error, and that of the width which predicted the limit.
     error = np.sqrt((0.21 + 0.35**2 * (1 + 0.52**2 / 2)) / count)
     assert np.abs(store["injected_detection_rate"] - 0.7).max() < 4 * error
+
+
+def test_a_forecast_tolerance_is_confirmed_by_monte_carlo(tmp_path):
+    settings = {"vary": "perturbations.scale", "range": [1, 300], "goal": {"snr": 6}}
+    [row], _, simulated = study(
+        tmp_path, "tolerances", settings | {"method": "forecast"}, realisations=300
+    )
+    error = (float(row["confirmation_high"]) - float(row["confirmation"])) / 1.96
+    assert simulated == 300 and abs(float(row["confirmation"]) - 6) < 4 * error
+    at_limit = scenario(COARSE, BLACKBODY, OPTIMISTIC, {"perturbations.scale": row["value"]})
+    assert df.forecast(at_limit, covariance="calibration").achieved_snr == pytest.approx(
+        6, rel=1e-3
+    )
+
+
+def test_forecast_curves_simulate_nothing_and_carry_their_doubts(tmp_path):
+    vary = {"perturbations.scale": [1, 10, 900]}
+    rows, store, simulated = study(tmp_path, "sweeps", {"vary": vary, "method": "forecast"})
+    assert simulated == 0 and np.all(np.diff(store["achieved_snr"].squeeze()) < 0)
+    assert [bool(row["note"]) for row in rows] == [False, False, True] and store.attrs["doubts"]
+    settings = {"separations": ["0.4 au", "120 mas"], "realisations": 400}
+    measured = study(tmp_path, "sensitivity", settings)[1].sel(test="np").load()
+    _, store, simulated = study(tmp_path, "sensitivity", settings | {"method": "forecast"})
+    radius = measured["smallest_radius_earth"]
+    error = (measured["smallest_radius_earth_high"] - radius) / 1.96
+    assert simulated == 0 and np.all(
+        abs(store["smallest_radius_earth"].sel(test="np") - radius) < 4 * error
+    )

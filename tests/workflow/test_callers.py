@@ -12,6 +12,7 @@ import darkfringe as df
 from cases import OPTIMISTIC, ROOT, TINY, mapping
 from workflows import finish, table
 
+pytestmark = pytest.mark.processes
 CONFIGURATION = {
     "base": mapping(TINY, OPTIMISTIC),
     "realisations": 3,

@@ -30,7 +30,9 @@ def shrunk(name, folder):
         for analysis in content["analyses"].values():
             analysis.pop("threshold_realisations", None)
             analysis["fits"] = min(analysis.get("fits", 2), 2)
-            analysis["blind_search"] = "blind_search" in analysis
+            analysis.get("blind_search", {}).pop("false_alarm_probability", None)
+            if "rare_false_alarms" in analysis:
+                analysis["rare_false_alarms"] = {"probability": 0.01, "runs": 3}
     (folder / "small.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     return folder / "small.yaml"
 

@@ -12,6 +12,8 @@ from darkfringe.cli import main
 from cases import OPTIMISTIC, SMALL, write_campaign
 from workflows import SECONDS, assert_undisturbed, command, logged, run, running, wait_until
 
+pytestmark = pytest.mark.processes
+
 CUBES = ["default/cubes.zarr/.complete"]
 # Loaded by every Python process of a run. It makes the write of one chunk meet its fate.
 SABOTAGE = """

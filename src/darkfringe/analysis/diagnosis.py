@@ -9,7 +9,7 @@ from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS
 from darkfringe.analysis.performance import Performance
 from darkfringe.config.analysis import MIN_EXCEEDANCES
-from darkfringe.config.physical.setup import calibration_of, has_constant_signal, is_perturbed
+from darkfringe.config.physical.setup import has_constant_signal, is_perturbed
 from darkfringe.config.physical.symmetry import ambiguity
 
 TEST_NAMES = {"np": "the Neyman-Pearson test", "ed": "the energy detector"}
@@ -59,15 +59,20 @@ def _causes(performance: Performance, test: str) -> list[str]:
         return ["its threshold rests on few realisations (raise 'threshold_realisations')"]
     needed = 2 * math.ceil(MIN_EXCEEDANCES / performance.probability - 1e-9)
     measured = f"use 'threshold: empirical', with {needed:,} realisations"
-    return list(_wrong_covariance(performance, test, measured)) or [
-        "the noise is correlated in time or is not Gaussian, which whitening across channels "
-        f"does not mend ({measured})"
-    ]
+    if causes := list(_wrong_covariance(performance, test, measured)):
+        return causes
+    analysis = performance.analysis
+    if test == "np" and not analysis.temporal:
+        return ["the noise is correlated in time (use 'temporal: true')"]
+    if test == "np" and analysis.covariance in ("calibration", "self"):
+        return ["one observation shows too little of the slow noise (use 'covariance: pooled')"]
+    slow = "is correlated in time or " * (not analysis.temporal)
+    return [f"the noise {slow}is not Gaussian ({measured})"]
 
 
 def _wrong_covariance(performance: Performance, test: str, measured: str) -> Iterator[str]:
     analysis, scenario = performance.analysis, performance.case.scenario
-    source = scenario if analysis.covariance == "self" else calibration_of(scenario)
+    source = analysis.noise_source(scenario)
     if has_constant_signal(scenario) and not analysis.centres(scenario):
         yield "the kernels hold a constant signal (use 'subtract_mean: true')"
     if (disc := scenario.scene.exozodi) and disc.is_offset:
@@ -99,10 +104,12 @@ def _wrong_covariance(performance: Performance, test: str, measured: str) -> Ite
 def _estimation_error(performance: Performance, test: str, frames: int) -> float:
     """Roughly how far the noise in a sample covariance moves a threshold, in widths."""
     analysis, case = performance.analysis, performance.case
+    if analysis.covariance == "model":
+        return 0.0
     samples = frames * max(analysis.pooled(case.realisations), 1)
     kernels, channels, _ = case.cube_shape
     coupled = 1 if analysis.whitening == "diagonal" else kernels * channels
-    if analysis.estimator == "low_rank":
+    if analysis.estimator == "low_rank" or analysis.temporal:
         coupled = min(coupled, 2 * (analysis.rank or 2))
     bias = (coupled + 1) / max(samples - coupled - 2, 1)
     if test == "np":

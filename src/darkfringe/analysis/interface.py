@@ -4,12 +4,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
 from darkfringe.analysis.datasets.maps import sky_coordinates
 from darkfringe.analysis.datasets.spectra import fit_variables, labelled, spectrum_variables
@@ -19,13 +19,12 @@ from darkfringe.analysis.noise.covariance import PooledSums
 from darkfringe.analysis.noise.estimation import Noise
 from darkfringe.analysis.observed_cubes import AXES, ObservedCubes
 from darkfringe.analysis.pipeline import Pipeline
+from darkfringe.analysis.rates import empirical_threshold
 from darkfringe.analysis.records import Records
 from darkfringe.analysis.target import Target
-from darkfringe.arrays import Array, channels_and_frames, counter
-from darkfringe.config.analysis import AnalysisSettings
-from darkfringe.config.case import check_map, check_samples
-from darkfringe.config.parsing.messages import explain, refusal
-from darkfringe.config.parsing.model import KeyProblem
+from darkfringe.arrays import FLUX_UNIT, Array, channels_and_frames, counter
+from darkfringe.config.analysis import MIN_EXCEEDANCES, AnalysisSettings
+from darkfringe.config.case import check_map, check_samples, refusing
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import ConfigError, DataError
 
@@ -45,7 +44,7 @@ class Analysis:
     calibration : array_like, optional
         Counts without planets, of any duration. One observation serves all data; several are
         paired with as many realisations, or summed with ``covariance="pooled"``. With
-        ``covariance="self"`` none is needed.
+        ``covariance="self"`` or ``"model"`` none is needed.
     **settings
         The keys of ``analyses.<name>``, such as ``whitening="zca"`` or ``map={"pixels": 128}``.
         Those that count a campaign's realisations, or set its thresholds, have no effect.
@@ -63,32 +62,28 @@ class Analysis:
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise TypeError("Analysis takes a Scenario; make one with Scenario.from_file")
-        try:
+        with refusing():
             chosen = AnalysisSettings.model_validate(settings)
-        except ValidationError as error:
-            raise explain(error) from None
         self._target = target = Target.of(scenario, chosen.centres(scenario))
         self._calibrations: list[Array] = []
         pool, samples = None, len(target.optics.time)
-        if chosen.covariance != "self":
+        if chosen.covariance in ("calibration", "pooled"):
             if calibration is None:
-                raise DataError("give a calibration, or choose covariance='self'")
+                raise DataError("give a calibration, or choose covariance='self' or 'model'")
             given = ObservedCubes.of("calibration", calibration, target.optics, any_duration=True)
             samples = given.frames
             if count := chosen.pooled(len(given)):
-                pool = PooledSums.of(given[index] for index in range(count))
-                samples = pool.frames
+                pool = PooledSums.of(islice(given, count), bool(chosen.temporal))
+                samples = samples if chosen.temporal else pool.frames
             else:
                 self._calibrations = list(given)
-        try:
+        with refusing():
             check_map(scenario, chosen)
             check_samples(scenario, chosen, samples)
-        except KeyProblem as problem:
-            raise refusal([(problem.keys, str(problem))], None) from None
         self._pipeline = Pipeline(chosen, target, pool)
 
     def whiten(self, data: ArrayLike) -> xr.DataArray:
-        """Whiten across kernels and channels.
+        """Whiten across kernels and channels, and with ``temporal=True`` across frames.
 
         Returns
         -------
@@ -174,11 +169,55 @@ class Analysis:
         variables = fit_variables(found, "realisation", "")
         return cubes.like(labelled(variables, self._target.optics.wavelength, planets))
 
+    def search_threshold(self, empty: ArrayLike, false_alarm_probability: float) -> float:
+        """Measure the threshold of `search` on realisations without planets.
+
+        It needs at least 10 / `false_alarm_probability` of them.
+        """
+        cubes = self._cubes(empty)
+        if not MIN_EXCEEDANCES - 1e-9 <= len(cubes) * false_alarm_probability < len(cubes):
+            raise DataError(
+                f"{len(cubes)} realisations set no threshold at a false-alarm probability of "
+                f"{false_alarm_probability}; their product must be at least {MIN_EXCEEDANCES}"
+            )
+        search = self._pipeline.search
+        peaks = [search.peak(noise.whitener, data)[0] for noise, data in self._with_noise(cubes)]
+        return empirical_threshold(np.array(peaks), false_alarm_probability)
+
+    def search(self, data: ArrayLike, threshold: float, max_planets: int = 5) -> xr.Dataset:
+        """Find point sources, with no word of how many there are.
+
+        While the map's peak exceeds the threshold, all sources so far are fitted and subtracted.
+
+        Returns
+        -------
+        xarray.Dataset
+            `count` sources were found. Along `source` stand each one's `peak` in the map, its
+            `position` east and north in rad, and its `flux`; the rest is NaN.
+        """
+        if not (isinstance(max_planets, int) and max_planets > 0 and np.isfinite(threshold)):
+            raise DataError("give a finite threshold, and max_planets as a whole number from 1")
+        cubes = self._cubes(data)
+        found = [
+            self._pipeline.sources(*one, threshold, max_planets) for one in self._with_noise(cubes)
+        ]
+        peaks, positions, fluxes = map(np.array, zip(*found, strict=True))
+        each = ("realisation", "source")
+        variables = {
+            "count": ("realisation", np.isfinite(peaks).sum(axis=1), _ONE),
+            "peak": (each, peaks, _ONE),
+            "position": ((*each, "axis"), positions, {"units": "rad"}),
+            "flux": ((*each, "wavelength"), fluxes, {"units": FLUX_UNIT}),
+        }
+        dataset = labelled(variables, self._target.optics.wavelength, [])
+        return cubes.like(dataset.drop_attrs(deep=False))
+
     def __repr__(self) -> str:
         settings = self._pipeline.settings
         return (
             f"<Analysis of {self._target.scenario.name!r}: whitening {settings.whitening}, "
-            f"covariance {settings.covariance}, estimator {settings.estimator}>"
+            f"covariance {settings.covariance}, "
+            f"{'in time too' if settings.temporal else f'estimator {settings.estimator}'}>"
         )
 
     def _cubes(self, data: ArrayLike) -> ObservedCubes:

@@ -132,7 +132,7 @@ class PeakSearch:
             moved = places + track[during].mean()
             ring = np.interp(np.abs(moved), rings.radii, np.arange(len(rings.radii)))
             spoke = np.angle(moved) / (2 * np.pi) * rings.spokes
-            signal, energy = rings.sums(whitener, data * during)
+            signal, energy = rings.sums(whitener, data, during)
             for part, polar in zip(total, (signal, energy * during.mean()), strict=True):
                 part += ndimage.map_coordinates(polar, [ring, spoke], order=1, mode="grid-wrap")
         return total

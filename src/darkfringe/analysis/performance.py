@@ -157,9 +157,9 @@ class Performance:
             "h0_std": rates.width(null),
             "threshold": threshold,
         }
-        row |= _rate("false_alarm_rate", self.false_alarms(test))
-        row |= _rate("detection_rate", rates.rate_above(planet[self.aside :], threshold))
-        return row | _rate("detection_probability", rates.as_probability(self.margin(test)))
+        row |= rate_columns("false_alarm_rate", self.false_alarms(test))
+        row |= rate_columns("detection_rate", rates.rate_above(planet[self.aside :], threshold))
+        return row | rate_columns("detection_probability", rates.as_probability(self.margin(test)))
 
     def _test_columns(self, test: str) -> Row:
         row = self._rate_columns(test)
@@ -176,7 +176,7 @@ class Performance:
         row: Row = {}
         for name, label in (("false_alarm_rate", "h0"), ("detection_rate", "h1")):
             values = self.records.statistic("np_estimated", label)
-            row |= _rate(f"np_estimated_{name}", rates.rate_above(values, threshold))
+            row |= rate_columns(f"np_estimated_{name}", rates.rate_above(values, threshold))
         return row
 
     def _search_columns(self) -> Row:
@@ -185,9 +185,9 @@ class Performance:
         threshold = self.peak_threshold()
         return (
             {"blind_threshold": threshold}
-            | _rate("blind_false_alarm_rate", rates.rate_above(null, threshold))
-            | _rate("blind_detection_rate", rates.rate_above(planet, threshold))
-            | _rate("blind_position_rate", rates.rate(found))
+            | rate_columns("blind_false_alarm_rate", rates.rate_above(null, threshold))
+            | rate_columns("blind_detection_rate", rates.rate_above(planet, threshold))
+            | rate_columns("blind_position_rate", rates.rate(found))
         )
 
     def _spectrum_columns(self) -> Row:
@@ -215,5 +215,6 @@ class Performance:
         }
 
 
-def _rate(name: str, rate: rates.Rate) -> Row:
+def rate_columns(name: str, rate: rates.Rate) -> Row:
+    """A value and the ends of its interval."""
     return {name: rate.value, f"{name}_low": rate.low, f"{name}_high": rate.high}

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from darkfringe.analysis import maps
+from darkfringe.analysis.fitting.census import Census, find_sources
 from darkfringe.analysis.fitting.extraction import SpectrumEstimator
 from darkfringe.analysis.fitting.planets import fit_blackbodies, fit_planets
 from darkfringe.analysis.noise.covariance import PooledSums
@@ -106,8 +107,27 @@ class Pipeline:
     def fits(self, noise: Noise, data: Array) -> Records:
         """Free positions with their spectra, and blackbodies at the known positions."""
         target, known = self.target, self.spectrum(noise, data)
-        free = fit_planets(target, self._search, noise.whitener, data, self.settings.non_negative)
+        free = fit_planets(target, self.search, noise.whitener, data, self.settings.non_negative)
         return Records.join([free, fit_blackbodies(target, known.flux[0], known.covariance[0])])
+
+    def sources(self, noise: Noise, data: Array, threshold: float, most: int) -> Census:
+        """What a search finds that is told nothing of the planets."""
+        template = self.target.template
+        return find_sources(template, self.search, noise.whitener, data, threshold, most)
+
+    def census(
+        self, calibration: Array | None, h0: Array, h1: Array, threshold: float, most: int
+    ) -> Records:
+        """Those of both observations, and which planet each is."""
+        observations = [self.target.template.centre(data) for data in (h0, h1)]
+        pairs = zip(self.noise.for_tests(calibration, *observations), observations, strict=True)
+        empty, full = (self.sources(*pair, threshold, most) for pair in pairs)
+        return Records(
+            found_peak_h0=row(empty.peaks),
+            found_peak_h1=row(full.peaks),
+            found_position=row(full.positions),
+            found_planet=row(self.target.identify(full.positions)),
+        )
 
     def illustration(self, noise: Noise, data: Array) -> Records:
         """The correlation map, and the whitening behind it."""
@@ -117,13 +137,14 @@ class Pipeline:
         return Records(
             map=row(maps.correlation_map(template, noise.whitener, data, shape, axis)),
             map_axis=row(axis),
-            error_covariance=row(noise.whitener.covariance),
+            error_covariance=row(noise.whitener.averaged(noise.whitener.covariance)),
             white_model=row(noise.model),
             white_data=row(noise.whitener.whiten(data)),
         )
 
     def _both_tests(self, null: Noise, h0: Array, tested: Noise, h1: Array) -> Records:
-        own = inner(tested.whitener.precision, np.asarray(self.target.planet_noise, like=h1))
+        precision = tested.whitener.averaged(tested.whitener.precision)
+        own = inner(precision, np.asarray(self.target.planet_noise, like=h1))
         photons = Records(planet_noise=_for_each(h1.shape[-1] * own, h1))
         return Records.join([self.tests("h0", null, h0), self.tests("h1", tested, h1), photons])
 
@@ -147,15 +168,16 @@ class Pipeline:
         return given.angle(self.target.distance) if given else self.target.map_radius
 
     @cached_property
-    def _search(self) -> maps.PeakSearch:
+    def search(self) -> maps.PeakSearch:
+        """For the highest peak of a map."""
         template, inner = self.target.template, self.settings.map.inner_radius
         shape = maps.spectral_shape(self.settings.map.search_spectrum, template.wavelength)
         closest = inner.angle(self.target.distance) if inner else 0.0
         return maps.PeakSearch(template, shape, max(self._map_radius, 1.001 * closest), closest)
 
     def _blind_search(self, null: Noise, h0: Array, tested: Noise, h1: Array) -> Records:
-        highest_noise, _ = self._search.peak(null.whitener, h0)
-        highest, position = self._search.peak(tested.whitener, h1)
+        highest_noise, _ = self.search.peak(null.whitener, h0)
+        highest, position = self.search.peak(tested.whitener, h1)
         return Records(
             peak_h0=row(highest_noise),
             peak_h1=row(highest),

@@ -42,6 +42,14 @@ class Records(NamedTuple):
     peak_h1: Array = _ABSENT
     peak_position: Array = _ABSENT
     peak_is_planet: Array = _ABSENT
+    # The search that counts planets. Its rows start where those that set its threshold end.
+    found_peak_h0: Array = _ABSENT
+    found_peak_h1: Array = _ABSENT
+    found_position: Array = _ABSENT
+    found_planet: Array = _ABSENT
+    # The false-alarm rate against z, with a row for each independent estimate.
+    tail_z: Array = _ABSENT
+    tail_log_rate: Array = _ABSENT
     # Spectra at the known positions, flat over planets and then channels.
     flux: Array = _ABSENT
     sigma: Array = _ABSENT

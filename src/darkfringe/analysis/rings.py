@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from darkfringe.analysis.noise.whitening import Whitener
+from darkfringe.analysis.ring_energy import EnergyInTime
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
 
@@ -37,24 +38,33 @@ class Rings:
         self._keep = keep and len(radii) * self._values_per_ring < _CACHED_VALUES
         self._last: tuple[Whitener, Array] | None = None
 
-    def sums(self, whitener: Whitener, data: Array) -> tuple[Array, Array]:
-        """Both (ring, spoke); spokes run from east through north."""
-        weighed = whitener.weigh(data).astype(np.float32)
+    def sums(
+        self, whitener: Whitener, data: Array, during: Array | bool = True
+    ) -> tuple[Array, Array]:
+        """Both (ring, spoke); spokes run from east through north. yᵀx is summed `during` frames."""
+        weighed = (whitener.weigh(data) * during).astype(np.float32)
         data_harmonics = (weighed @ self._turns.view(np.float32)).view(np.complex64)
         last = self._last
         known = last[1] if last and last[0] is whitener else None
+        in_time = None
+        if known is None and whitener.bands is not None:
+            in_time = EnergyInTime(whitener, self._template, self._turns, self.spokes)
         signal, power = [], []
         for patterns, harmonics in self._kept if self._keep else self._chunks():
             signal.append(np.einsum("irm,im->rm", harmonics, data_harmonics))
             if known is None:
-                white = whitener.whiten(patterns.reshape(len(patterns), -1)).reshape(patterns.shape)
-                power.append(self._over_frames(np.einsum("irs,irs->rs", white, white)))
-                if self._template.centred:
-                    power[-1] -= np.sum(self._over_frames(white) ** 2, axis=0) / data.shape[1]
+                power.append(in_time.of(harmonics) if in_time else self._energy(whitener, patterns))
         if known is None:
             known = np.concatenate(power)
             self._last = whitener, known
         return fft.irfft(np.concatenate(signal).astype(complex), self.spokes), known
+
+    def _energy(self, whitener: Whitener, patterns: Array) -> Array:
+        white = whitener.whiten(patterns.reshape(len(patterns), -1)).reshape(patterns.shape)
+        energy = self._over_frames(np.einsum("irs,irs->rs", white, white))
+        if self._template.centred:
+            energy -= np.sum(self._over_frames(white) ** 2, axis=0) / len(self._turns)
+        return energy
 
     def _over_frames(self, patterns: Array) -> Array:
         """For each spoke, the sum of a pattern over the array's angles."""

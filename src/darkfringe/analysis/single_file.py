@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from darkfringe.analysis import maps
+from darkfringe.analysis import file_in_time, maps
 from darkfringe.analysis.datasets.maps import sky_coordinates
 from darkfringe.analysis.detection import Theory
 from darkfringe.analysis.fitting.extraction import Basis, SpectrumEstimator
@@ -51,6 +52,7 @@ class FileSummary:
     north_mas: float
     north_error_mas: float
     excluded_frames: str
+    whitened_in_time: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ def analyse_file(
     temperature: float | None,
     phase_sign: str | None,
     excluded: Collection[int] = (),
+    temporal: bool = False,
 ) -> FileResults:
     """`radius` is the search's in rad, and `temperature` that of the map's template."""
     file, notices = read_nifits(path, excluded), []
@@ -96,6 +99,13 @@ def analyse_file(
     choice: Any = Blackbody.model_construct(blackbody=temperature) if temperature else "unit"
     shape = maps.spectral_shape(choice, file.wavelength)
     search = maps.PeakSearch(template, shape, radius)
+    obstacle = file_in_time.obstacle(file)
+    if temporal and obstacle:
+        raise DarkfringeError(
+            f"{path}: --temporal: {obstacle}{', without those excluded' * bool(excluded)}"
+        )
+    if temporal:
+        whitener = file_in_time.own_whitener(template, search, whitener, data)
     peak, start = search.peak(whitener, data)
     draws = int(np.clip(_NOISE_VALUES // data.size, 99, _NOISE_DRAWS))
     noise_peaks = search.noise_peaks(whitener, np.random.default_rng(0), draws)
@@ -114,10 +124,17 @@ def analyse_file(
     # The scatter of an estimated covariance widens the law, as fewer degrees of freedom would.
     widening = 1 + data.shape[1] / (file.covariance_frames or math.inf)
     theory = Theory("ed", round(data.size / widening), 0.0)
+    energy = np.nan if temporal else energy  # data whitened by their own noise have a fixed one
     scaled = np.array(energy * theory.degrees / data.size)
     misfit = np.sum(whitener.whiten(fit.residual) ** 2, axis=0)
     if fit.converged and misfit.sum() > _POOR_FIT * data.size:
         notices.append(_poor_fit(misfit, data.size, excluded))
+    with suppress(DarkfringeError):  # a file without noise
+        if not (temporal or obstacle) and file_in_time.is_slow(template, fit.residual):
+            notices.append(
+                "the noise is correlated in time, so p-values and errors may be too small; "
+                "add --temporal"
+            )
     summary = FileSummary(
         file=path.name,
         ed=energy,
@@ -135,6 +152,7 @@ def analyse_file(
         north_mas=position[1] * MAS_PER_RADIAN,
         north_error_mas=errors[1] * MAS_PER_RADIAN,
         excluded_frames=" ".join(map(str, sorted(excluded))),
+        whitened_in_time=temporal,
     )
     axis = maps.pixel_axis(template, radius, 64)
     image = maps.correlation_map(template, whitener, data, shape, axis)

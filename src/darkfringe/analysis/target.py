@@ -93,6 +93,16 @@ class Target:
         turned = images(position, self.symmetry)
         return np.array([np.linalg.norm(turned - p.position, axis=1).min() for p in self.planets])
 
+    def identify(self, positions: Array) -> Array:
+        """The number of the planet at each position, or −1. A planet counts once."""
+        numbers = np.full(len(positions), -1)
+        for index, position in enumerate(positions if self.planets else ()):
+            misses = self.misses(position)
+            misses[numbers[numbers >= 0]] = np.inf
+            if misses.min() < self.tolerance:
+                numbers[index] = misses.argmin()
+        return numbers
+
 
 def images(position: Array, symmetry: int) -> Array:
     """(symmetry, ..., 2): positions (..., 2), turned about the star in equal steps."""

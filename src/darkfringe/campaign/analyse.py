@@ -13,10 +13,12 @@ from darkfringe.analysis.performance import Performance
 from darkfringe.campaign import costs
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.reduction.description import Reduction
+from darkfringe.campaign.reduction.follow_ups import follow_up
 from darkfringe.campaign.reduction.scheduling import reduce
 from darkfringe.campaign.reduction.tasks import target_of
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.case import Case
+from darkfringe.forecasting.prediction import forecast_columns
 from darkfringe.formats.retrieval import WRITERS, ExtractedSpectrum
 from darkfringe.storage import files, layout, stores
 
@@ -25,10 +27,16 @@ def analyse(job: Job, scenario: str) -> None:
     """One pass over the realisations serves all analyses; those already done are not repeated."""
     reduction = reduction_of(job.campaign.cases[scenario])
     reduce(job, [reduction])
+    follow_up(job, reduction)
     calls = (
         partial(_write, job.folder, reduction, name, job.backend) for name in reduction.folders
     )
-    job.compute([Task(call, costs.seconds(costs.STORES)) for call in calls])
+    job.compute([Task(call, stores_seconds(reduction.case)) for call in calls])
+
+
+def stores_seconds(case: Case) -> float:
+    """To write those of one analysis."""
+    return costs.seconds(costs.STORES) + costs.forecast(case)
 
 
 def reduction_of(case: Case) -> Reduction:
@@ -58,8 +66,9 @@ def _write(folder: Path, reduction: Reduction, name: str, backend: str) -> None:
     engine = reduction.realisations.engine()
     others = [source for source in engine.noise_sources if source not in planets]
     noise = {source: engine.photon_covariance([source]) for source in others}
+    limit, forecast = photon_limit(target.signal, noise), forecast_columns(case, name)
     datasets = {
-        "statistics": statistics_dataset(performance, photon_limit(target.signal, noise)),
+        "statistics": statistics_dataset(performance, limit, *forecast),
         "maps": maps_dataset(performance.records, target),
     }
     if planets:

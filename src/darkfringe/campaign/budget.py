@@ -12,6 +12,7 @@ from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.config.parsing.merging import STUDIES
 from darkfringe.errors import DarkfringeError
+from darkfringe.forecasting.tails import CHAIN_LENGTH, CHAINS
 from darkfringe.simulation.streams import VARIABLES
 from darkfringe.sky.backgrounds import tilted_discs
 from darkfringe.storage import files, layout
@@ -31,7 +32,7 @@ def worker_bytes(case: Case) -> float:
     planets, analyses = len(case.scenario.scene.active_planets), len(case.analyses)
     planes = 4 * inputs**2 + 2 * outputs + kernels * (12 + 16 * planets + 3 * analyses)
     geometry = 6 * inputs**2 * frames * case.scenario.observation.substeps
-    squares = (kernels * channels * max(planets, 1)) ** 2 * 16 + _kept_squares(case)
+    squares = (kernels * channels * max(planets, 1)) ** 2 * 40.0 + _kept_squares(case)
     terms = case.scenario.perturbations.given().values()
     moves = any(term.acts_on == "position" for term in terms)
     planes += inputs**2 * (8 * moves + (2 + 8 * moves) * bool(tilted_discs(case.scenario.scene)))
@@ -39,6 +40,12 @@ def worker_bytes(case: Case) -> float:
     colour = (
         6 * rows * frames + 8 * entries * channels + bool(rows) * (len(terms) + 8) * channels**2
     )
+    # The forecast's parts; a stack of bands for each whitening in time; the series of a tail.
+    in_time = sum(bool(one.temporal) for one in case.analyses.values())
+    stacks = 12 + len(terms) ** 2 + in_time * 4 * math.log2(2 * frames) * (8 + 9 * planets**2)
+    squares += stacks * (kernels * channels) ** 2
+    if any(one.rare_false_alarms for one in case.analyses.values()):
+        colour += CHAINS * CHAIN_LENGTH * max(rows, inputs * (3 + 4 * inputs)) * frames
     return PROCESS_BYTES + 8 * (planes * channels * frames + geometry + squares + colour)
 
 
@@ -69,7 +76,8 @@ def campaign_worker_bytes(campaign: Campaign) -> float:
 def study_points(campaign: Campaign) -> Iterator[tuple[Case, float]]:
     """Cases that stand for the studies' points, each with how many it stands for."""
     for (section, name), cases in campaign.points.items():
-        yield from ((case, repeats(campaign, section, name)) for case in cases)
+        if not campaign.settings.study(section, name).is_forecast:
+            yield from ((case, repeats(campaign, section, name)) for case in cases)
 
 
 def repeats(campaign: Campaign, section: str, name: str) -> float:

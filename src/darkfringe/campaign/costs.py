@@ -15,6 +15,8 @@ from darkfringe.arrays import Array
 from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.case import Case
 from darkfringe.config.physical.perturbations import KINDS
+from darkfringe.config.physical.setup import is_perturbed
+from darkfringe.forecasting.tails import CHAIN_LENGTH, CHAINS
 from darkfringe.sky.backgrounds import tilted_discs
 
 # Fixed costs. The first three fall on the run's own process, whatever the number of workers.
@@ -86,19 +88,49 @@ def analysis(case: Case, settings: AnalysisSettings, quota: Quota, index: int) -
     kernels, channels, frames = case.cube_shape
     cells, planets = kernels * channels * frames, len(case.scenario.scene.active_planets)
     mixing = 0.4 + 0.009 * kernels * channels * (settings.whitening != "diagonal")
-    iterating = 3 if settings.covariance == "self" else 1 if settings.batches else 2
+    iterating = 1 if settings.batches else 2
+    if settings.covariance == "self":
+        iterating = 6 if settings.temporal else 3
     samples = case.scenario.instrument.channels.subsamples or 1
-    steps_in_a_cell = case.scenario.observation.substeps * samples
-    fit = (3e5 + (9 + 4 * steps_in_a_cell) * cells) * planets**1.7
+    in_time = 1 + 2 * bool(settings.temporal)
+    learnt = settings.temporal and settings.covariance in ("calibration", "self")
+    learning = (1e5 + 70 * (kernels * channels) ** 2) * bool(learnt)
     steps = (
-        (math.inf, (7e3 + mixing * cells) * iterating),
-        (max(quota.spectra, quota.fits), (8e3 + 0.35 * cells) * planets * iterating),
-        (quota.bootstrap, 6e3 + 0.7 * cells),
-        (quota.searches, 5e4 + 5 * cells),
-        (quota.fits, fit),
+        (math.inf, (7e3 + mixing * cells + learning) * iterating),
+        (max(quota.spectra, quota.fits), (8e3 + 0.35 * cells) * planets * iterating * in_time),
+        (quota.bootstrap, (6e3 + 0.7 * cells) * in_time),
+        (quota.searches, 5e4 + 5 * cells + 2 * learning),
+        (quota.fits, _fit(case, settings)),
         (min(quota.examples, 1), 1.4e6 + (25 + 10 * samples) * cells),
     )
     return seconds(sum(cost for limit, cost in steps if index < limit))
+
+
+def census(case: Case, settings: AnalysisSettings) -> float:
+    """Seconds to count the planets of one realisation."""
+    searching = analysis(case, settings, Quota(0, 0, 0, 0, 1), 0)
+    return searching + seconds(_fit(case, settings))
+
+
+def tail(case: Case, settings: AnalysisSettings) -> float:
+    """Seconds for one estimate of rare false alarms. Heavy tails take more steps."""
+    if not is_perturbed(case.scenario):
+        return seconds(2e6)
+    steps = 10 if settings.whitening == "diagonal" else 3
+    return steps * 1.25 * CHAINS * CHAIN_LENGTH * (0.4 * simulation(case) + seconds(5e3))
+
+
+def forecast(case: Case) -> float:
+    """Seconds to forecast one analysis."""
+    rows = math.prod(case.cube_shape[:2])
+    return preparation(case) / 2 + seconds(6e5 + 4 * math.prod(case.cube_shape) + 100 * rows**2)
+
+
+def _fit(case: Case, settings: AnalysisSettings) -> float:
+    scenario, cells = case.scenario, math.prod(case.cube_shape)
+    steps = scenario.observation.substeps * (scenario.instrument.channels.subsamples or 1)
+    one = 3e5 + (9 + 4 * steps + 10 * bool(settings.temporal)) * cells
+    return float(one * len(scenario.scene.active_planets) ** 1.7)
 
 
 @cache

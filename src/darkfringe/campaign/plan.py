@@ -123,7 +123,9 @@ class Plan:
             [keys.case_key(case)],
             cubes,
             analyse.outputs_of(case),
-            reduction.seconds() + costs.seconds(costs.STORES) * len(case.analyses),
+            reduction.seconds()
+            + reduction.follow_up_seconds()
+            + analyse.stores_seconds(case) * len(case.analyses),
             Contents({}, reduction.needs),
         )
         model = [layout.stamp(layout.model(name))]

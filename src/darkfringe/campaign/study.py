@@ -16,6 +16,7 @@ from darkfringe.campaign.simulate import cube_contents, fill, realisation_second
 from darkfringe.cluster.tasks import Task
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
+from darkfringe.forecasting.prediction import Prediction
 from darkfringe.storage import keys, layout, stores, superseded
 from darkfringe.storage.contents import Contents, Needs
 from darkfringe.storage.tables import write_table
@@ -35,6 +36,10 @@ def study(job: Job, section: str, name: str) -> None:
     first = campaign.points[section, name][0]
     settings = campaign.settings.study(section, name)
     dataset.attrs |= stores.provenance(first, job.backend, study=settings, analyses=first.analyses)
+    if notes := sorted(
+        {one for row in rows for one in str(row.get("note", "")).split("; ") if one}
+    ):
+        dataset.attrs["doubts"] = notes
     stores.write_store(dataset, job.folder / layout.study(section, name, "zarr"))
     write_table(job.folder / layout.study(section, name, "csv"), rows)
     if section != "sweeps":
@@ -45,6 +50,8 @@ def study_contents(campaign: Campaign, section: str, name: str) -> Contents:
     """Its points' cubes and work. A search finds its points as it goes, so it may need any."""
     if section != "sweeps":
         return Contents({}, {layout.work(section, name): math.inf})
+    if campaign.settings.sweeps[name].is_forecast:
+        return Contents({}, {})
     reductions = [_reduction(section, name, case) for case in campaign.points[section, name]]
     stored = [cube_contents(*pair) for pair in _stored(reductions).items()]
     return Contents.join([*stored, *(Contents({}, one.needs) for one in reductions)])
@@ -52,8 +59,16 @@ def study_contents(campaign: Campaign, section: str, name: str) -> Contents:
 
 def study_seconds(campaign: Campaign, section: str, name: str) -> float:
     """On one core."""
-    total = 0.0
-    for case in campaign.points[section, name]:
+    total, cases = 0.0, campaign.points[section, name]
+    if campaign.settings.study(section, name).is_forecast:
+        total = sum(costs.forecast(case) * len(case.analyses) for case in cases)
+        if section != "tolerances":
+            return total
+        return (
+            total * budget.repeats(campaign, section, name)
+            + _reduction(section, name, cases[0]).seconds()
+        )
+    for case in cases:
         total += _reduction(section, name, case).seconds() + costs.seconds(costs.JUDGING) * len(
             case.analyses
         )
@@ -70,6 +85,16 @@ class _Points:
     section: str
     name: str
     needs: Needs = field(default_factory=dict)
+
+    def forecast(
+        self, cases: list[Case], judge: Callable[[Prediction], _T]
+    ) -> list[dict[str, tuple[_T, str]]]:
+        return self.job.compute(
+            [
+                Task(partial(_forecast, one, judge), costs.forecast(one) * len(one.analyses))
+                for one in cases
+            ]
+        )
 
     def cubes_of(self, case: Case) -> str | None:
         return _reduction(self.section, self.name, case).cubes
@@ -101,6 +126,11 @@ def _stored(reductions: list[Reduction]) -> dict[str, Case]:
     """Points with equal counts share the store of the one with most realisations."""
     rising = sorted(reductions, key=lambda one: one.case.realisations)
     return {one.cubes: one.case for one in rising if one.cubes}
+
+
+def _forecast(case: Case, judge: Callable[[Prediction], _T]) -> dict[str, tuple[_T, str]]:
+    predictions = Prediction.of_case(case).items()
+    return {name: (judge(one), "; ".join(one.doubts())) for name, one in predictions}
 
 
 def _judge(folder: Path, reduction: Reduction, judge: Callable[[Performance], _T]) -> dict[str, _T]:

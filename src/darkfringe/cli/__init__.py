@@ -69,6 +69,10 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--verbose", action="store_true", help="show Snakemake's output too")
     run.add_argument("--dry-run", action="store_true", help="list the jobs, and run none")
 
+    forecast = command("forecast", "predict signal-to-noise, errors and noise budget, in seconds")
+    forecast.add_argument("file", type=Path, help="the configuration")
+    forecast.add_argument("--scenario", help="by default all")
+
     clean = command("clean", "delete the results that edits have superseded")
     clean.add_argument("source", type=Path, help="a results folder, or its configuration")
     clean.add_argument("--dry-run", action="store_true", help="list them, and delete nothing")
@@ -97,6 +101,12 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="LIST",
         help="frames to leave out, counted from 0: such as 12, or 3,7-9",
+    )
+
+    analyse.add_argument(
+        "--temporal",
+        action="store_true",
+        help="whiten in time too, with the noise learnt from the data; needs evenly spaced frames",
     )
 
     gpu = command("gpu", "test this machine's GPU against its CPU, and time both")

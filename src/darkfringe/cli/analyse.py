@@ -34,12 +34,15 @@ def main(arguments: Namespace) -> None:
     if not (folder / _STORE / layout.STAMP).exists():
         refuse_to_overwrite(folder, (_STORE, *_FILES))
     excluded = set(arguments.exclude_frames)
-    results = analyse_file(arguments.file, radius, temperature, arguments.phase_sign, excluded)
+    results = analyse_file(
+        arguments.file, radius, temperature, arguments.phase_sign, excluded, arguments.temporal
+    )
     _write(folder, results)
     warn(arguments.file, results.notices)
     found = results.summary
+    energy = f"{found.ed_z:.2f} sigma, p = {found.ed_p_value:.3g}"
     print(
-        f"energy detector: {found.ed_z:.2f} sigma, p = {found.ed_p_value:.3g}\n"
+        f"energy detector: {'undefined with --temporal' if arguments.temporal else energy}\n"
         f"map peak: {found.peak:.2f}, p = {found.peak_p_value:.3g} from "
         f"{found.peak_noise_draws} Gaussian draws\n"
         f"position: {found.east_mas:.2f} ± {found.east_error_mas:.2f} mas east, "

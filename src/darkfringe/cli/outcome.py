@@ -1,5 +1,6 @@
 """What the terminal shows when a run has ended well."""
 
+import math
 import sys
 import textwrap
 from contextlib import suppress
@@ -11,14 +12,16 @@ from rich.table import Table
 
 from darkfringe.campaign.run import Run
 from darkfringe.errors import DarkfringeError
+from darkfringe.report.findings import blind_search, confirmation, rare_false_alarms
 from darkfringe.storage import layout
-from darkfringe.storage.rows import Result, by_note, read_rows
+from darkfringe.storage.rows import Result, by_note, read_rows, study_doubts
 from darkfringe.wording import relative_if_shorter, short
 
 _MOST_ROWS, _MOST_NAMES = 24, 4
 _COLUMNS = {
     "snr": "S/N\nclaimed",
     "achieved_snr": "S/N\nachieved",
+    "forecast_achieved_snr": "S/N\nforecast",
     "np_false_alarm_rate": "NP false\nalarms",
     "np_detection_rate": "NP\ndetections",
     "ed_false_alarm_rate": "ED false\nalarms",
@@ -41,10 +44,17 @@ def show_results(run: Run) -> None:
             rows = read_rows(run.plan.campaign, run.folder)
             _show_table(rows.results)
             _show_notes(rows.results)
+            for result in rows.results:
+                for text in (*rare_false_alarms(result.summary), *blind_search(result)):
+                    print(_wrapped(f"{result.summary['scenario']}: {text}"))
             for row in rows.tolerances:
                 found = f"{row['key']} = {short(row['value'])} {row['unit']}".strip()
                 answer = found if row["status"] == "found" else row["status"]
+                if not math.isnan(row["confirmation"]):
+                    answer += f" by forecast; {confirmation(row)}"
                 print(f"tolerance {row['tolerance']}, {row['analysis']}: {answer}")
+    for doubt in study_doubts(run.plan.campaign, run.folder):
+        print(f"note on {doubt}")
     has_report = (run.folder / layout.REPORT).exists()
     place = relative_if_shorter(run.folder / layout.REPORT if has_report else run.folder)
     print(f"the report is {place}" if has_report else f"the results are in {place}")
@@ -56,7 +66,7 @@ def _show_table(results: list[Result]) -> None:
         table.add_column(title, overflow="fold")
     for title in _COLUMNS.values():
         table.add_column(title, justify="right", overflow="fold")
-    for row, planets, _ in results[:_MOST_ROWS]:
+    for row, planets, *_ in results[:_MOST_ROWS]:
         table.add_row(row["scenario"], row["analysis"], *(short(row[name]) for name in _COLUMNS))
         for own in planets if len(planets) > 1 else ():
             table.add_row("", f"  {own['planet']}", *(short(own.get(n, "")) for n in _COLUMNS))
@@ -70,5 +80,8 @@ def _show_table(results: list[Result]) -> None:
 def _show_notes(results: list[Result]) -> None:
     for note, names in by_note(results).items():
         more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
-        line = f"note on {', '.join(names[:_MOST_NAMES])}{more}: {note}"
-        print(textwrap.fill(line, 100, subsequent_indent="  ") if sys.stdout.isatty() else line)
+        print(_wrapped(f"note on {', '.join(names[:_MOST_NAMES])}{more}: {note}"))
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(line, 100, subsequent_indent="  ") if sys.stdout.isatty() else line

@@ -1,6 +1,6 @@
 """How a scenario's data are whitened, tested and fitted."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import field_validator, model_validator
 
@@ -10,6 +10,8 @@ from darkfringe.config.physical.setup import Setup, calibration_of, has_constant
 
 # A quantile with fewer values beyond it has a relative error above 30 %.
 MIN_EXCEEDANCES = 10
+MIN_FRAMES_IN_TIME = 16
+_Setup = TypeVar("_Setup", bound=Setup)
 
 
 class Blackbody(Model):
@@ -53,15 +55,33 @@ class BlindSearch(Model):
     false_alarm_probability: q.FalseAlarmProbability | None = key(
         "By default the campaign's.", None
     )
+    max_planets: Annotated[int, q.Whole(high=20, example="5")] | None = key(
+        "Also count the planets: fit and subtract peaks above the threshold, up to so many.", None
+    )
+
+
+class RareFalseAlarms(Model):
+    """The Neyman-Pearson test's rates where they are too rare to count."""
+
+    probability: Annotated[
+        float, q.Measure("a probability", "", "3e-7", low=1e-15, high=0.1, low_allowed=True)
+    ] = key("The false-alarm probability whose threshold is sought; by default 5σ.", 2.87e-7)
+    runs: Annotated[int, q.Whole(low=2, example="16")] = key(
+        "Independent estimates, whose scatter gives the interval.", 16
+    )
 
 
 class AnalysisSettings(Model):
     """One way to treat the data."""
 
     whitening: Literal["zca", "pca", "diagonal"] = key("`diagonal` only standardises.", "zca")
-    covariance: Literal["calibration", "pooled", "self"] = key(
-        "From each realisation's calibration, from all of them, or from the science data.",
+    covariance: Literal["calibration", "pooled", "self", "model"] = key(
+        "From each realisation's calibration, from all of them, from the science data, or from "
+        "the forecast.",
         "calibration",
+    )
+    temporal: bool | None = key(
+        "`true` whitens over frequency too; its estimator is low-rank.", None
     )
     estimator: Literal["sample", "low_rank"] = key(
         "`low_rank` fits a diagonal plus a few modes, and needs fewer frames.", "sample"
@@ -83,9 +103,12 @@ class AnalysisSettings(Model):
     non_negative: bool = key("Keep the fluxes of the position fit at or above zero.", False)
     map: MapSettings = key("Correlation maps.", {})
     blind_search: BlindSearch | None = key("`true`, or settings, to test the map's peak.", None)
+    rare_false_alarms: RareFalseAlarms | None = key(
+        "`true`, or settings, to estimate the Neyman-Pearson test's far tail.", None
+    )
     scenarios: tuple[q.Name, ...] | None = key("Apply to these only; by default to all.", None)
 
-    @field_validator("blind_search", mode="before")
+    @field_validator("blind_search", "rare_false_alarms", mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
         switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
@@ -93,7 +116,17 @@ class AnalysisSettings(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.estimator != "low_rank":
+        if self.rare_false_alarms is not None and self.covariance == "self":
+            raise KeyProblem(
+                "rare_false_alarms", "needs a covariance that is not from the data themselves"
+            )
+        if self.covariance == "model":
+            self.forbidden("'covariance: model' estimates nothing", "estimator", "rank")
+        if self.temporal and self.hartlap:
+            raise KeyProblem("hartlap", "'temporal: true' has no such bias; remove it")
+        if self.temporal and self.estimator == "sample":
+            self.forbidden("'temporal: true' always fits a diagonal and a few modes", "estimator")
+        if self.estimator != "low_rank" and not self.temporal:
             self.forbidden("applies to 'estimator: low_rank' only", "rank")
         if self.covariance != "pooled":
             self.forbidden("applies to 'covariance: pooled' only", "pool")
@@ -106,16 +139,18 @@ class AnalysisSettings(Model):
     @property
     def batches(self) -> bool:
         """Whether its tests can be made on many realisations at once, and so on a GPU."""
-        return self.covariance == "pooled" or (self.covariance, self.estimator) == (
-            "calibration",
-            "sample",
-        )
+        is_plain = (self.covariance, self.estimator) == ("calibration", "sample")
+        return not self.temporal and (is_plain or self.covariance in ("pooled", "model"))
 
     def centres(self, scenario: Setup) -> bool:
         """Whether means over time are removed."""
         if self.subtract_mean is not None:
             return self.subtract_mean
         return has_constant_signal(scenario) or has_constant_signal(calibration_of(scenario))
+
+    def noise_source(self, scenario: _Setup) -> _Setup:
+        """The scenario whose noise the covariance describes."""
+        return scenario if self.covariance in ("self", "model") else calibration_of(scenario)
 
     def set_aside(self, realisations: int) -> int:
         """How many realisations set the thresholds, and so report no rates."""

@@ -145,6 +145,8 @@ class Campaign:
                     where, f"no such analysis; {suggestion('', self.settings.analyses)}"
                 )
             scenario = validated(self.document, mapping, name)
+            if study.is_forecast and not scenario.scene.active_planets:
+                raise self._refuse((*where[:2], "method"), "a forecast needs a planet; add one")
             return self._case(scenario, settings, study.analyses, ".".join(map(str, where[:2])))
         except ValidationError as error:
             raise explain(error, self.document, lambda keys: (*where, *keys)) from None

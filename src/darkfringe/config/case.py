@@ -1,10 +1,15 @@
 """A scenario together with its analyses: the unit of work."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
-from darkfringe.config.analysis import MIN_EXCEEDANCES, AnalysisSettings
+from pydantic import ValidationError
+
+from darkfringe.config.analysis import MIN_EXCEEDANCES, MIN_FRAMES_IN_TIME, AnalysisSettings
+from darkfringe.config.parsing.messages import explain, refusal
 from darkfringe.config.parsing.model import KeyProblem
 from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.physical.symmetry import rotational_symmetry
@@ -36,6 +41,17 @@ class Case:
         return rotational_symmetry(self.scenario)
 
 
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn the faults of settings that were given in Python into a `ConfigError`."""
+    try:
+        yield
+    except ValidationError as error:
+        raise explain(error) from None
+    except KeyProblem as problem:
+        raise refusal([(problem.keys, str(problem))], None) from None
+
+
 def check_map(scenario: Scenario, analysis: AnalysisSettings) -> None:
     """Raise `KeyProblem` if the map's radii make no sense in this scene."""
     angles = []
@@ -49,10 +65,14 @@ def check_map(scenario: Scenario, analysis: AnalysisSettings) -> None:
         raise KeyProblem("map.inner_radius", "must be less than map.radius")
 
 
-def check_samples(scenario: Scenario, analysis: AnalysisSettings, samples: int) -> None:
+def check_samples(scenario: Scenario, analysis: AnalysisSettings, samples: float) -> None:
     """Raise `KeyProblem` if so few frames give no covariance."""
     size = len(scenario.instrument.matrices()[1]) * len(scenario.instrument.bands())
-    if analysis.estimator == "low_rank" or analysis.whitening == "diagonal":
+    if analysis.covariance == "model":
+        return
+    if analysis.temporal:
+        needed, remedy = MIN_FRAMES_IN_TIME + (analysis.rank or 0), "use more frames"
+    elif analysis.estimator == "low_rank" or analysis.whitening == "diagonal":
         needed, remedy = 4 + (analysis.rank or 0), "use more frames"
     else:
         needed = size + 1 + 2 * analysis.hartlap
@@ -65,19 +85,30 @@ def check_samples(scenario: Scenario, analysis: AnalysisSettings, samples: int) 
         )
 
 
-def check_analysis(case: Case, analysis: AnalysisSettings) -> None:
-    """Raise `KeyProblem` if the case cannot give what the analysis needs."""
-    probability = case.false_alarm_probability
-    check_map(case.scenario, analysis)
-    source = case.scenario if analysis.covariance == "self" else calibration_of(case.scenario)
+def check_noise(scenario: Scenario, analysis: AnalysisSettings, calibrations: float) -> None:
+    """Raise `KeyProblem` if the scenario gives the analysis no covariance."""
+    source = analysis.noise_source(scenario)
     if not _has_photon_noise(source):
         raise KeyProblem(
             "covariance",
             "would be singular: without its planets, the scene gives no noise at all; add a star, "
             "a zodi or instrument.dark_current",
         )
-    observations = max(analysis.pooled(case.realisations), 1)
-    check_samples(case.scenario, analysis, observations * source.observation.frames)
+    is_summed = analysis.covariance == "pooled" and not analysis.temporal
+    observations = min(analysis.pool or calibrations, calibrations) if is_summed else 1
+    check_samples(scenario, analysis, observations * source.observation.frames)
+
+
+def check_analysis(case: Case, analysis: AnalysisSettings) -> None:
+    """Raise `KeyProblem` if the case cannot give what the analysis needs."""
+    probability = case.false_alarm_probability
+    check_map(case.scenario, analysis)
+    check_noise(case.scenario, analysis, case.realisations)
+    if analysis.rare_false_alarms is not None and not case.scenario.scene.active_planets:
+        raise KeyProblem(
+            "rare_false_alarms",
+            "needs a planet to test for; add one, or limit the analysis with 'scenarios'",
+        )
     if analysis.threshold == "empirical":
         aside = analysis.set_aside(case.realisations)
         if aside >= case.realisations:

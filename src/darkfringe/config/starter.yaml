@@ -1,6 +1,7 @@
 # A darkfringe campaign. Every quantity has a unit; `darkfringe keys` lists all keys.
-#   darkfringe check FILE    validates it, and says what it will cost
-#   darkfringe run FILE      writes results/<file's name>/report.html
+#   darkfringe check FILE      validates it, and says what it will cost
+#   darkfringe forecast FILE   predicts the signal-to-noise in seconds
+#   darkfringe run FILE        writes results/<file's name>/report.html
 seed: 1
 realisations: 100
 false_alarm_probability: 0.00135 # 3 sigma
@@ -31,8 +32,7 @@ base:
 scenarios:
   ideal: {}
   perturbed:
-    # The power falls as 1/f^exponent. The tests' theory holds for 0; the default, 1, is a drift,
-    # and needs `threshold: empirical` for true false-alarm rates.
+    # The power falls as 1/f^exponent: 0 is white, and the default, 1, is a drift.
     perturbations:
       amplitude: {rms: 0.1 %, exponent: 0}
       piston: {rms: 1.5 nm, exponent: 0}
@@ -41,7 +41,15 @@ scenarios:
 
 # Each analysis is applied to every scenario.
 analyses:
-  # The covariance is pooled from all calibrations. That of one alone gives too many false alarms.
-  whitened: {whitening: zca, covariance: pooled, fits: 10}
+  # For true false-alarm rates, pool the covariance from all calibrations and whiten in time too.
+  # The manual's page on false alarms says what to choose when.
+  whitened:
+    whitening: zca
+    covariance: pooled # or model; with one observation's noise: calibration, or self
+    temporal: true # a drift mimics a planet close to the star
+    fits: 10
+    # threshold: empirical # the energy detector needs it under a drift; 15,000 realisations
+    # rare_false_alarms: true # the threshold that 5 sigma really needs
+    # blind_search: {false_alarm_probability: 0.2, max_planets: 3} # without the planets' places
   # Add this to see what whitening gains, and how the tests go wrong without it:
   # unwhitened: {whitening: diagonal, covariance: pooled, fits: 10}

@@ -77,6 +77,15 @@ class Study(Model):
     scenario: q.Name | None = key("The scenario to vary; may be left out if there is one.", None)
     analyses: tuple[q.Name, ...] | None = key("By default all that apply to the scenario.", None)
     realisations: q.Count | None = key("At each point; by default the scenario's.", None)
+    method: Literal["monte_carlo", "forecast"] | None = key(
+        "`forecast` draws no realisations, but to confirm a tolerance. By default Monte Carlo.",
+        None,
+    )
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether its points are forecast."""
+        return self.method == "forecast"
 
 
 class Sweep(Study):
@@ -90,6 +99,8 @@ class Sweep(Study):
     def _sized(self) -> Self:
         if not self.vary:
             raise KeyProblem("vary", "name at least one key")
+        if self.is_forecast and self.store_cubes:
+            raise KeyProblem("store_cubes", "a forecast has no cubes; remove it")
         lengths = []
         for name, values in self.vary.items():
             texts = [str(value) for value in listed(values)]
@@ -150,6 +161,10 @@ class Tolerance(Study):
     def _ordered(self) -> Self:
         if not self.keys:
             raise KeyProblem("vary", "name at least one key")
+        if self.is_forecast and self.goal.test == "ed":
+            raise KeyProblem(
+                "goal.test", "the energy detector has no forecast; use np, or Monte Carlo"
+            )
         try:
             low, high = Span.model_construct(start=self.range[0], stop=self.range[1]).ends()
         except ValueError as error:

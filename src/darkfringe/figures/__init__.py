@@ -7,6 +7,7 @@ from darkfringe.figures.detection import (
     plot_blind_search,
     plot_false_alarms,
     plot_goodness_of_fit,
+    plot_rare_false_alarms,
     plot_roc,
     plot_test_statistics,
 )
@@ -44,6 +45,7 @@ __all__ = [
     "plot_null_depth",
     "plot_perturbations",
     "plot_position_correlation",
+    "plot_rare_false_alarms",
     "plot_response",
     "plot_roc",
     "plot_sensitivity",

@@ -1,5 +1,6 @@
 """Figures of the detection tests, from statistics.zarr."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -166,19 +167,22 @@ def plot_false_alarms(statistics: Results) -> Figure:
     snr.errorbar(
         column("achieved_snr"), places, xerr=error, fmt="D", color=style.colour(2), label="achieved"
     )
+    if all("forecast_achieved_snr" in row for row in rows):
+        snr.plot(
+            column("forecast_achieved_snr"), places, "k|", markersize=10, zorder=3, label="forecast"
+        )
     snr.set(title=TEST_NAMES["np"], xlabel="Signal-to-noise (σ)", xlim=(0, 1.1 * snr.get_xlim()[1]))
     rates[0].set_yticks(places, labels)
     rates[0].set_ylim(len(rows) - 0.5, -0.5)
-    style.shared_legend(figure, 5)
+    style.shared_legend(figure, 6)
     return figure
 
 
 @styled
 def plot_blind_search(statistics: Results) -> Figure:
     """The map's peak with and without planets."""
-    columns = min(len(statistics), 3)
-    figure, grid = panels(-(-len(statistics) // columns), columns, 3.6, 2.9)
-    for axes, (label, data) in zip(grid.flat, statistics.items(), strict=False):
+    figure, grid = _one_panel_each(statistics)
+    for axes, (label, data) in zip(grid, statistics.items(), strict=True):
         for name, colour in _HYPOTHESES.items():
             _histogram(
                 axes,
@@ -200,7 +204,45 @@ def plot_blind_search(statistics: Results) -> Figure:
             xlabel="Peak of the map (σ)",
             ylabel="Probability density (1/σ)",
         )
-    for axes in grid.flat[len(statistics) :]:
-        axes.set_visible(False)
     style.shared_legend(figure)
     return figure
+
+
+@styled
+def plot_rare_false_alarms(statistics: Results) -> Figure:
+    """The Neyman-Pearson test's false-alarm rate against its threshold, far into the tail."""
+    figure, grid = _one_panel_each(statistics)
+    for axes, (label, data) in zip(grid, statistics.items(), strict=True):
+        axes.set(
+            title=style.text(label),
+            xlabel="Threshold (σ of theory)",
+            ylabel="False-alarm rate (fraction)",
+        )
+        if "np_tail_rate" not in data:
+            style.note(axes, "undefined")
+            continue
+        row, z, counted = style.summary_of(data), data["z"], np.sort(_finite(data["np_h0_z"]))
+        axes.plot(z, data["np_tail_rate"], label="estimated")
+        axes.fill_between(z, data["np_tail_rate_low"], data["np_tail_rate_high"], alpha=0.3, lw=0)
+        ranks = np.unique(np.geomspace(1, (len(counted) + 1) // 2, 25).astype(int))
+        axes.plot(
+            counted[-ranks], ranks / len(counted), "o", color=style.colour(1), label="counted"
+        )
+        normal = np.linspace(0, 9, 90)
+        axes.plot(normal, [math.erfc(x / 2**0.5) / 2 for x in normal], "k--", label="theory")
+        axes.axhline(row["rare_probability"], color="k", linestyle=":", label="asked for")
+        axes.set(
+            yscale="log",
+            ylim=(row["rare_probability"] / 10, 1),
+            xlim=(min(z[0], 0), max(z[-1], 1.1 * row["rare_gaussian_threshold"])),
+        )
+    style.shared_legend(figure)
+    return figure
+
+
+def _one_panel_each(statistics: Results) -> tuple[Figure, list[Axes]]:
+    columns = min(len(statistics), 3)
+    figure, grid = panels(-(-len(statistics) // columns), columns, 3.6, 2.9)
+    for axes in grid.flat[len(statistics) :]:
+        axes.set_visible(False)
+    return figure, list(grid.flat[: len(statistics)])

@@ -172,6 +172,15 @@ def plot_tolerance(tolerance: xr.Dataset) -> Figure:
         )
         if row["status"] == "found":
             axes.axvline(row["value"], color=colour, linestyle=":")
+        if row["status"] == "found" and row.get("method") == "forecast":
+            check = [[row[f"confirmation{end}"]] for end in ("", "_low", "_high")]
+            _band(
+                axes,
+                np.array([row["value"]]),
+                check,
+                color="k",
+                label=None if index else "Monte Carlo",
+            )
     axes.axhline(tolerance.attrs["goal_level"], color="k", linestyle="--", label="goal")
     axes.set(
         title=textwrap.fill(tolerance.attrs["goal"], 75),
@@ -187,15 +196,19 @@ def plot_tolerance(tolerance: xr.Dataset) -> Figure:
 @styled
 def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
     """Limits against separation, and their check by injection."""
-    figure, [(radius, probability, check)] = panels(1, 3, 3.5, 3.5, sharex=True)
     shown = {
-        radius: ("smallest_radius_earth", "Smallest detectable radius (Earth radii)"),
-        probability: ("detection_probability", _PROBABILITY),
-        check: ("injected_detection_rate", "Detection rate at the limit (fraction)"),
+        "smallest_radius_earth": "Smallest detectable radius (Earth radii)",
+        "detection_probability": _PROBABILITY,
+        "injected_detection_rate": "Detection rate at the limit (fraction)",
     }
-    for axes, (name, label) in shown.items():
+    is_forecast = sensitivity.attrs.get("method") == "forecast"
+    figure, [row] = panels(1, len(shown) - is_forecast, 3.5, 3.5, sharex=True)
+    radius, check = row[0], row[-1]
+    for axes, (name, label) in zip(row, shown.items(), strict=False):
         for index, analysis in enumerate(sensitivity["analysis"].values):
-            for test, dashes in zip(TEST_NAMES, style.DASHES, strict=False):
+            for test, dashes in zip(
+                ["np"] if is_forecast else TEST_NAMES, style.DASHES, strict=False
+            ):
                 one = sensitivity.sel(analysis=analysis, test=test)
                 values = _with_interval(one, name)
                 look: dict[str, Any] = {"color": style.colour(index), "linestyle": dashes}
@@ -214,7 +227,7 @@ def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
     check.axhline(
         sensitivity.attrs["detection_probability"], color="k", linestyle=":", label="goal"
     )
-    for axes in (probability, check):
+    for axes in row[1:]:
         axes.set_ylim(-0.03, 1.03)
     style.shared_legend(figure, 3)
     return figure

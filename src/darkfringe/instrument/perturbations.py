@@ -74,7 +74,7 @@ class PerturbationModel:
 
     def __init__(self, scenario: Scenario, silenced: str = "") -> None:
         settings, instrument = scenario.perturbations, scenario.instrument
-        self._sampling = sampling = Sampling(scenario)
+        self.sampling = sampling = Sampling(scenario)
         self._wavelength, self._band = instrument.channels.centres(), instrument.bands()
         outputs, inputs = instrument.matrices()[0].shape
         self.terms: dict[str, TermModel] = {}
@@ -113,7 +113,7 @@ class PerturbationModel:
     @property
     def residual_count(self) -> int:
         """With further terms, how many of them, the last, stand for products within frames."""
-        return self._white_rows * self._sampling.frames
+        return self._white_rows * self.sampling.frames
 
     def series(self, normals: Array) -> Series:
         """From (..., `normal_count`) numbers; the series have their leading axes and device."""
@@ -121,9 +121,9 @@ class PerturbationModel:
         spans = zip(pairwise(ends.tolist()), self._normal_shapes, strict=True)
         parts = [normals[..., start:stop].reshape(*batch, *shape) for (start, stop), shape in spans]
         if parts:
-            values = self._sampling.series(parts[0], self._line_width, self.rms[self._kinds])
+            values = self.sampling.series(parts[0], self._line_width, self.rms[self._kinds])
         else:
-            shape = (*batch, *self._line_width.shape[:2], self._sampling.frames)
+            shape = (*batch, *self._line_width.shape[:2], self.sampling.frames)
             values = np.zeros(shape, like=normals)
         values = values + np.asarray(self.offset[self._kinds, :, None], like=normals)
         grey = Series(values[..., 0, :, :], values[..., 2:, :, :], values[..., 1, :, :])
@@ -152,7 +152,7 @@ class PerturbationModel:
 
     @cached_property
     def _normal_shapes(self) -> list[tuple[int, ...]]:
-        grey, frames = (*self._line_width.shape, 2), self._sampling.frames
+        grey, frames = (*self._line_width.shape, 2), self.sampling.frames
         if self.spread is not None:
             further = [(count, *term.line_variance.shape, 2) for term, count in self._further]
             return [grey, *further, (self._white_rows, frames)]
@@ -163,14 +163,14 @@ class PerturbationModel:
         return [grey, *[square, square, banded, banded] * (self._product_width is not None)]
 
     def _of_term(self, term: TermModel, normals: Array) -> Array:
-        return self._sampling.series(
-            normals, self._sampling.line_widths(term.line_variance), term.rms
+        return self.sampling.series(
+            normals, self.sampling.line_widths(term.line_variance), term.rms
         )
 
     def _rows(self, grey: Array, normals: list[Array]) -> Array:
         """In the order of the blocks in `_spread`."""
         *lines, white = normals
-        batch, frames = grey.shape[:-3], self._sampling.frames
+        batch, frames = grey.shape[:-3], self.sampling.frames
         further = (
             self._of_term(term, own) for (term, _), own in zip(self._further, lines, strict=True)
         )
@@ -206,12 +206,12 @@ class PerturbationModel:
         for index in on_beams:
             own = np.outer(np.diag(covariances[index]), terms[index].unresolved_variance)
             unresolved[:, KINDS.index(terms[index].kind)] += own
-        if self._sampling.averaged:
+        if self.sampling.averaged:
             beams, own_covariances = (
                 [terms[n] for n in on_beams],
                 [covariances[n] for n in on_beams],
             )
-            widths = product_widths(beams, self._sampling)
+            widths = product_widths(beams, self.sampling)
             products = list(colour.product_blocks(beams, widths, own_covariances, slots))
             self._white_rows = sum(modes.shape[1] for modes, _ in products)
             blocks += products

@@ -27,12 +27,12 @@ class Sampling:
         self.low, self.high = perturbation_band(scenario)
         self.averaged = scenario.perturbations.max_frequency is not None
         per_rotation = math.floor(timing.period / timing.frame_time + 1e-6)
-        self._length = max(timing.frames, min(per_rotation, _LONGEST_CUT * timing.frames))
-        self.frequency = np.fft.rfftfreq(self._length, timing.frame_time)
+        self.length = max(timing.frames, min(per_rotation, _LONGEST_CUT * timing.frames))
+        self.frequency = np.fft.rfftfreq(self.length, timing.frame_time)
 
     def line_widths(self, variance: Array) -> Array:
         """An inverse real FFT counts each line twice, but for those at 0 and at Nyquist."""
-        single = (self.frequency == 0) | (2 * np.arange(len(self.frequency)) == self._length)
+        single = (self.frequency == 0) | (2 * np.arange(len(self.frequency)) == self.length)
         return np.sqrt(variance) / (2 - single)
 
     def series(self, normals: Array, widths: Array, rms: Array) -> Array:
@@ -40,7 +40,7 @@ class Sampling:
         lines = (normals * np.asarray(np.stack([widths] * 2, -1), like=normals)).view(complex)[
             ..., 0
         ]
-        values = np.fft.irfft(lines, self._length, norm="forward")[..., : self.frames]
+        values = np.fft.irfft(lines, self.length, norm="forward")[..., : self.frames]
         if self.averaged:
             return values
         drawn = np.sqrt(np.mean(values**2, axis=-1))
@@ -57,9 +57,7 @@ class Sampling:
             below = power_spectra.measured(perturbation.psd.curve, self.low, self.high)
         total = float(below(np.array(self.high)))
         if self.averaged or perturbation.psd is not None:
-            lines = power_spectra.line_variances(
-                below, self._length, self.frame_time, self.averaged
-            )
+            lines = power_spectra.line_variances(below, self.length, self.frame_time, self.averaged)
         else:
             # The density at each line, as in PHRINGE; this is what gives the paper's numbers.
             present = self.frequency >= min(self.low * (1 - 1e-3), self.frequency[-1])

@@ -12,6 +12,15 @@ from darkfringe.config.case import Case
 from darkfringe.config.physical.setup import all_files, is_perturbed
 from darkfringe.storage import keys, layout
 
+_FORECASTS = {
+    "sweeps": "The Neyman-Pearson test across the sweep, by forecast. Detection probabilities hold "
+    "at the true false-alarm probability.",
+    "tolerances": "The forecasts that the search tried, and Monte Carlo at the value found, with "
+    "its 95 % interval; the goal is the dashed line.",
+    "sensitivity": "The smallest detectable radius, and the detection probability of the planet as "
+    "configured, by forecast.",
+}
+
 
 @dataclass(frozen=True)
 class PlannedFigure:
@@ -109,11 +118,15 @@ def _detection(cases: list[Case], featured: Case) -> Iterator[PlannedFigure]:
             _results(with_planets, "statistics"),
             "Detection rate against measured false-alarm rate, as the threshold moves.",
         )
-    if searched := {
-        (scenario, analysis): store
-        for (scenario, analysis), store in statistics.items()
-        if next(c for c in cases if c.stream == scenario).analyses[analysis].blind_search
-    }:
+    analyses = {(c.stream, name): one for c in cases for name, one in c.analyses.items()}
+    if rare := {pair: statistics[pair] for pair, one in analyses.items() if one.rare_false_alarms}:
+        yield _planned(
+            figures.plot_rare_false_alarms,
+            rare,
+            "The Neyman-Pearson test's false-alarm rate against its threshold: estimated by "
+            "importance sampling, with its 95 % interval, and counted on the realisations.",
+        )
+    if searched := {pair: statistics[pair] for pair, one in analyses.items() if one.blind_search}:
         yield _planned(
             figures.plot_blind_search,
             searched,
@@ -255,7 +268,6 @@ def _studies(campaign: Campaign) -> Iterator[PlannedFigure]:
         ),
     }
     for section, (figure, caption) in kinds.items():
-        for name in getattr(campaign.settings, section):
-            yield _planned(
-                figure, layout.study(section, name, "zarr"), f"{name}: {caption}", of=name
-            )
+        for name, study in getattr(campaign.settings, section).items():
+            words = _FORECASTS[section] if study.is_forecast else caption
+            yield _planned(figure, layout.study(section, name, "zarr"), f"{name}: {words}", of=name)

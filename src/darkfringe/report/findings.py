@@ -11,15 +11,9 @@ from darkfringe.config.case import Case
 from darkfringe.config.physical.setup import is_perturbed
 from darkfringe.config.physical.symmetry import ambiguity
 from darkfringe.storage.rows import Result, Row
-from darkfringe.wording import percent
+from darkfringe.wording import budget, percent, short
 
 _DETECTED, _MARGINAL = 0.9, 0.5
-_SOURCES = {
-    "thermal": "the warm optics",
-    "star": "the star",
-    "local_zodi": "the local zodi",
-    "exozodi": "the exozodi",
-}
 _SIGNIFICANT = 2.0  # standard errors
 _TOLERATED = 1.2  # the factor by which a claim or an error bar may be off
 _FEWEST = 10  # realisations whose scatter says anything
@@ -48,6 +42,13 @@ def findings(case: Case, results: list[Result]) -> Findings:
         Finding("False alarms", _false_alarms(case, best)),
         *(Finding("Whitening", text) for text in _whitening(case, results, best)),
         Finding("Noise", _noise(case, best)),
+        *(Finding("Forecast", text) for text in _forecast(best)),
+        *(
+            Finding("Rare false alarms", text)
+            for one in results
+            for text in rare_false_alarms(one.summary)
+        ),
+        *(Finding("Blind search", text) for one in results for text in blind_search(one)),
         *(Finding("Exozodi", text) for text in _offset_disc(case, best.summary)),
         *(Finding("Positions", text) for text in _positions(case)),
     ]
@@ -146,12 +147,7 @@ def _whitening(case: Case, results: list[Result], best: Result) -> Iterator[str]
 
 def _noise(case: Case, result: Result) -> str:
     row, limit = result.summary, result.photon_limit["snr"]
-    ranked = sorted(result.photon_limit["shares"].items(), key=lambda one: -one[1])
-    shares = ", ".join(
-        f"{100 * share:.0f} % from {_SOURCES.get(name, name.replace('_', ' '))}"
-        for name, share in ranked
-        if share >= 0.005
-    )
+    shares = budget(result.photon_limit["shares"])
     photons = f"The photon noise's variance is {shares}." if shares else ""
     if not limit > 0 or math.isnan(row["achieved_snr"]):
         return photons or "The ideal instrument would have no photon noise."
@@ -166,6 +162,53 @@ def _noise(case: Case, result: Result) -> str:
             "that an ideal instrument would reach."
         )
     return f"{cause} {photons}".strip()
+
+
+def _forecast(result: Result) -> Iterator[str]:
+    row = result.summary
+    if not math.isnan(row["forecast_achieved_snr"]):
+        yield (
+            f"It predicts a signal-to-noise of {row['forecast_achieved_snr']:.1f}. "
+            f"The test's variance is {budget(result.noise_shares)}."
+        )
+
+
+def confirmation(tolerance: Row) -> str:
+    """What Monte Carlo made of a tolerance that was forecast."""
+    values = (short(tolerance[f"confirmation{end}"]) for end in ("", "_low", "_high"))
+    return "Monte Carlo there measures {} ({} to {})".format(*values)
+
+
+def rare_false_alarms(row: Row) -> Iterator[str]:
+    """Of an analysis that estimates them."""
+    if not math.isnan(row["rare_threshold"]):
+        low, high = (row[f"rare_threshold{end}"] for end in ("_low", "_high"))
+        rates = (f"{row[f'rare_false_alarm_rate{end}']:.2g}" for end in ("", "_low", "_high"))
+        yield (
+            f"With {row['analysis']}, a rate of {row['rare_probability']:.2g} needs a threshold of "
+            f"{row['rare_threshold']:.2f} ({low:.2f} to {high:.2f}). Gaussian theory says "
+            f"{row['rare_gaussian_threshold']:.2f}, where the rate is "
+            + "{} ({} to {}).".format(*rates)
+        )
+
+
+def blind_search(result: Result) -> Iterator[str]:
+    """Of an analysis that has one."""
+
+    def rate(row: Row, name: str) -> str:
+        return "{} ({} to {})".format(*(percent(row[name + end]) for end in ("", "_low", "_high")))
+
+    row = result.summary
+    if math.isnan(row["blind_threshold"]):
+        return
+    text = f"With {row['analysis']}, the map's peak must exceed {row['blind_threshold']:.1f}."
+    if not math.isnan(row["blind_invention_rate"]) and result.planets:
+        each = (f"{own['planet']} in {rate(own, 'blind_found_rate')}" for own in result.planets)
+        text += (
+            f" Not told how many planets there are, the search finds {', '.join(each)} of the "
+            f"observations, and invents one in {rate(row, 'blind_invention_rate')}."
+        )
+    yield f"{text} Without planets it finds one in {rate(row, 'blind_false_alarm_rate')}."
 
 
 def _offset_disc(case: Case, row: Row) -> Iterator[str]:
@@ -203,6 +246,9 @@ def _doubts(result: Result) -> Iterator[str]:
         f"{note[0].upper()}{note[1:]}."
         for note in row["note"].split("; ")
         if " false alarms" in note
+    )
+    yield from (
+        f"Its forecast may be off: {one}." for one in row["forecast_note"].split("; ") if one
     )
     if row["realisations"] < _FEWEST:
         yield f"With {row['realisations']} realisations, no rate or width means much."

@@ -12,9 +12,9 @@ import darkfringe
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.record import as_yaml
 from darkfringe.report.figure_plan import PlannedFigure, planned_figures
-from darkfringe.report.findings import findings
+from darkfringe.report.findings import confirmation, findings
 from darkfringe.storage import layout
-from darkfringe.storage.rows import read_rows
+from darkfringe.storage.rows import read_rows, study_doubts
 from darkfringe.wording import short
 
 _HEADLINE = {
@@ -23,8 +23,10 @@ _HEADLINE = {
     "realisations": "Realisations",
     "snr": "S/N claimed",
     "achieved_snr": "S/N achieved",
+    "forecast_achieved_snr": "S/N forecast",
     "np_h0_mean": "NP mean",
     "np_h0_std": "NP width",
+    "forecast_np_h0_std": "NP width forecast",
     "np_false_alarm_rate": "NP false alarms",
     "np_detection_rate": "NP detections",
     "ed_h0_mean": "ED mean",
@@ -41,7 +43,7 @@ _PLANET_COLUMNS = ("snr", "achieved_snr", "np_false_alarm_rate", "np_detection_r
 def render_page(campaign: Campaign, folder: Path) -> str:
     """From the folder's stores and figures."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"short": short, "unbroken": _unbroken}
+    environment.filters |= {"short": short, "unbroken": _unbroken, "confirmation": confirmation}
     page = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     sections: dict[str, list[tuple[PlannedFigure, str]]] = {}
     for one in planned_figures(campaign):
@@ -54,7 +56,7 @@ def render_page(campaign: Campaign, folder: Path) -> str:
         name=campaign.name,
         version=darkfringe.__version__,
         settings=campaign.settings,
-        notices=campaign.notices(),
+        notices=[*campaign.notices(), *study_doubts(campaign, folder)],
         headline=_HEADLINE,
         findings={name: findings(campaign.cases[name], own) for name, own in results.items()},
         summary=[result.summary for result in rows.results],

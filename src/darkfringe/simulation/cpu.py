@@ -12,7 +12,8 @@ from numba import njit
 
 from darkfringe.arrays import Array
 from darkfringe.instrument.compiling import compiled
-from darkfringe.simulation.inputs import Drive, Light, Mixer
+from darkfringe.simulation.inputs import Drive, Mixer
+from darkfringe.sky.light import Light
 
 _compiled = compiled()
 _inlined = njit(inline="always", error_model="numpy")

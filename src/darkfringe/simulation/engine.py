@@ -1,6 +1,6 @@
 """A scenario, prepared once for any number of realisations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,19 +13,9 @@ from darkfringe.instrument.colour import Spread
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import PerturbationModel, Series
 from darkfringe.simulation import cpu, gpu
-from darkfringe.simulation.inputs import (
-    Drive,
-    Light,
-    Mixer,
-    Turning,
-    build_drive,
-    build_light,
-    build_mixer,
-    with_slopes,
-)
+from darkfringe.simulation.inputs import Drive, Mixer, build_drive, build_mixer
 from darkfringe.simulation.streams import Stream
-from darkfringe.sky.backgrounds import background_coherences, tilted_discs
-from darkfringe.sky.planets import point_sources
+from darkfringe.sky.light import Light, Sources
 
 # Beyond this, a float64 no longer holds every whole count.
 LARGEST_MEAN = 1e15
@@ -40,10 +30,8 @@ class Engine:
     def __init__(self, scenario: Scenario) -> None:
         self.optics = Optics.of(scenario)
         self.perturbations = PerturbationModel(scenario)
-        self.backgrounds = background_coherences(scenario, self.optics)
-        self.planets = point_sources(scenario.scene, self.optics)
-        self._scenario, self._discs = scenario, tilted_discs(scenario.scene)
-        self._dark_current = scenario.instrument.dark_current
+        self._sky = Sources(scenario, self.optics)
+        self.backgrounds, self.planets = self._sky.backgrounds, self._sky.planets
         self._read_noise = scenario.instrument.read_noise or 0.0
         self._used = np.flatnonzero(self.optics.kernels.any(axis=0))
         self._mixer = self._mixer_of(self._used)
@@ -53,8 +41,7 @@ class Engine:
     @property
     def sources(self) -> list[str]:
         """The names of everything that gives counts."""
-        dark = ["dark_current"] * bool(self._dark_current)
-        return [*self.backgrounds, *self._discs, *self.planets, *dark]
+        return self._sky.names()
 
     @property
     def noise_sources(self) -> list[str]:
@@ -139,6 +126,22 @@ class Engine:
         cpu.draw_kernels(mixer, self._light(with_planets), drives, keys, counts)
         return self._as_read(counts, mixer, stream, [index])[0]
 
+    def moments_of_a_sum(self, weights: Array) -> Callable[[Array], Array]:
+        """A function from the normal numbers of some realisations, (realisation, ·), to the mean
+        and the variance over photon noise (2, realisation) of their weighted sums without planets.
+        """
+        by_output = np.tensordot(
+            self._mixer.kernels, weights.reshape(self.optics.cube_shape), (0, 0)
+        )
+        both, light = np.array([by_output.ravel(), by_output.ravel() ** 2]), self._light(False)
+        reading = np.array([[0], [self._read_noise**2 * both[1].sum()]])
+
+        def moments(normals: Array) -> Array:
+            counts = cpu.expected_counts(self._mixer, light, self._drives(self._mixer, normals))
+            return np.vecdot(both[:, None], counts.reshape(len(normals), -1)) + reading
+
+        return moments
+
     @cached_property
     def count_type(self) -> np.dtype:
         """A type that holds the kernels' counts, by a bound on the light in their outputs."""
@@ -194,26 +197,12 @@ class Engine:
 
     def _light(self, with_planets: bool) -> Light:
         if with_planets not in self._lights:
-            names = [name for name in self.sources if with_planets or name not in self.planets]
+            names = self._sky.names(with_planets)
             self._lights[with_planets] = self._light_of(names, self.perturbations.spread)
         return self._lights[with_planets]
 
     def _light_of(self, sources: Sequence[str], spread: Spread | None) -> Light:
-        turning: dict[str, Turning] = {**self._discs, **self.planets}
-
-        def light_in(optics: Optics) -> Light:
-            steady = self.backgrounds
-            if optics.nudge and steady.keys() & sources:
-                steady = background_coherences(self._scenario, optics)
-            return build_light(
-                optics,
-                [steady[name] for name in sources if name in steady],
-                [turning[name] for name in sources if name in turning],
-                self._dark_current * ("dark_current" in sources),
-            )
-
-        moves = spread is not None and spread.moves_collectors
-        return with_slopes(self.optics, light_in) if moves else light_in(self.optics)
+        return self._sky.light(sources, spread is not None and spread.moves_collectors)
 
 
 def as_counts(values: Array, dtype: np.dtype) -> Array:

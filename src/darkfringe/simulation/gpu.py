@@ -7,7 +7,8 @@ import numpy as np
 from darkfringe.arrays import Array, to_host
 from darkfringe.errors import DarkfringeError
 from darkfringe.simulation import cpu
-from darkfringe.simulation.inputs import Drive, Light, Mixer
+from darkfringe.simulation.inputs import Drive, Mixer
+from darkfringe.sky.light import Light
 
 THREADS_PER_BLOCK = 256
 _MEMORY_SHARE = 0.5

@@ -1,4 +1,4 @@
-"""What both kernels take: the mixer, the light and the realisations' drive.
+"""What both kernels take: the mixer and the realisations' drive, beside the light.
 
 With κ = 2π/λ, p a pair of inputs (k, k′) and j an output, a frame's expected count is
 
@@ -14,9 +14,7 @@ holds rows, from which a kernel makes each channel's own through the mixer's tab
 by the position errors, and multiplies the count by 1 + gain.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,8 +23,6 @@ from darkfringe.arrays import Array
 from darkfringe.instrument.colour import Spread
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import AMPLITUDE, PISTON, POLARIZATION, Series
-
-_NUDGE = 2e-3  # of a collector's diameter, which is the finest scale in any Γ
 
 
 class Mixer(NamedTuple):
@@ -49,15 +45,6 @@ class Mixer(NamedTuple):
     unresolved_power: Array  # (channel, input)
 
 
-class Light(NamedTuple):
-    """Sources, in electrons per frame and collector. If none turns, one row of zeros serves."""
-
-    steady: Array  # (channel, 1 + pair), the flux and then Γ
-    moving: Array  # (channel or 1, 1 + 2·pair, frame), the flux and then Re Γ, Im Γ of each pair
-    dark: float
-    slopes: Array  # (channel, 2, 2·pair, frame), of Γ by a baseline's x and y; empty if not needed
-
-
 class Drive(NamedTuple):
     """The perturbations, in the combinations that do not depend on wavelength.
 
@@ -70,13 +57,6 @@ class Drive(NamedTuple):
     linear: Array  # (band, pair, frame)
     quadratic: Array  # (band, pair, frame)
     rows: Array  # (row, frame); empty for the three grey keys
-
-
-class Turning(Protocol):
-    """A source whose coherence changes as the array turns."""
-
-    def coherence(self, optics: Optics) -> tuple[Array, Array]:
-        """The weighted flux (channel, 1 or frame) and Γ (channel, pair, frame)."""
 
 
 def build_mixer(
@@ -112,37 +92,6 @@ def build_mixer(
     )
     own, spread_out = (map(np.ascontiguousarray, one) for one in (parts, spreading))
     return Mixer._make([*own, bool(jitter.any()), *spread_out])
-
-
-def build_light(
-    optics: Optics, backgrounds: Iterable[Array], turning: list[Turning], dark_current: float
-) -> Light:
-    """Sum the sources' coherences."""
-    _, channels, frames = optics.cube_shape
-    pairs, exposure = len(optics.baseline_lengths), optics.exposure[:, None]
-    steady = exposure * sum(backgrounds, np.zeros((channels, 1 + pairs)))
-    moving = np.zeros((channels if turning else 1, 1 + 2 * pairs, frames))
-    for source in turning:
-        flux, coherence = source.coherence(optics)
-        moving[:, 0] += exposure * flux
-        moving[:, 1::2] += exposure[..., None] * coherence.real
-        moving[:, 2::2] += exposure[..., None] * coherence.imag
-    dark = float(dark_current * optics.frame_time)
-    return Light(np.ascontiguousarray(steady), moving, dark, np.zeros((0, 2, 2 * pairs, frames)))
-
-
-def with_slopes(optics: Optics, light_in: Callable[[Optics], Light]) -> Light:
-    """The light, with Γ's central differences by the baselines."""
-
-    def coherence(nudge: complex) -> Array:
-        light = light_in(replace(optics, nudge=nudge))
-        whole = light.moving[:, 1:] + np.zeros((len(light.steady), 1, 1))
-        whole[:, ::2] += light.steady[:, 1:, None]
-        return whole
-
-    step = _NUDGE * optics.field.diameter
-    slopes = [(coherence(step * axis) - coherence(-step * axis)) / (2 * step) for axis in (1, 1j)]
-    return light_in(optics)._replace(slopes=np.stack(slopes, axis=1))
 
 
 def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Drive:

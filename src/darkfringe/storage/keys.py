@@ -13,18 +13,22 @@ from pydantic import BaseModel
 from darkfringe.config.case import Case
 from darkfringe.config.record import dump, without_file_names
 
-Stage = Literal["simulation", "analysis", "statistics", "model", "studies", "figures", "report"]
+Stage = Literal[
+    "simulation", "analysis", "fits", "tails", "statistics", "model", "studies", "figures", "report"
+]
 
 # Raise a stage's revision when its numbers change, or the look of figures or report, and at no
 # other time: users then compute it anew. tests/storage/test_revisions.py notices an omission.
 REVISIONS: dict[Stage, int] = {
     "simulation": 1,  # the counts
     "analysis": 1,  # the records of each realisation
-    "statistics": 2,  # the stores and the summary that follow from the records
+    "fits": 2,  # those records that come from position fits
+    "tails": 1,  # the estimates of rare false alarms
+    "statistics": 3,  # the stores and the summary that follow from the records
     "model": 2,
-    "studies": 1,
-    "figures": 2,
-    "report": 2,
+    "studies": 2,
+    "figures": 3,
+    "report": 3,
 }
 # Format 1 had digests of the source code in the place of these, and its work is still good.
 _AS_IN_FORMAT_1 = {("simulation", 1): "ca806f20d58fe11b", ("analysis", 1): "7dc083625f1a3f0a"}
@@ -72,7 +76,7 @@ def case_key(case: Case) -> str:
     ]
     return digest(
         records_key(case),
-        revision("statistics"),
+        [revision(stage) for stage in ("fits", "tails", "statistics")],
         case.realisations,
         case.store_cubes,
         case.false_alarm_probability,

@@ -1,6 +1,7 @@
 """The rows of a campaign's tables, from the stores. The CSV files are the user's to edit."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ class Result(NamedTuple):
     summary: Row
     planets: list[Row]
     photon_limit: Row
+    noise_shares: dict[str, float]
 
 
 class Rows(NamedTuple):
@@ -39,15 +41,30 @@ def read_rows(campaign: Campaign, folder: Path) -> Rows:
     )
     searches = (layout.study("tolerances", name, "zarr") for name in campaign.settings.tolerances)
     return Rows(
-        [Result(*stored(one, "summary", "planet_summary", "photon_limit")) for one in statistics],
+        [
+            Result(*stored(one, "summary", "planet_summary", "photon_limit", "noise_shares"))
+            for one in statistics
+        ],
         [row for store in searches for row in stored(store, "results")[0]],
     )
+
+
+def study_doubts(campaign: Campaign, folder: Path) -> Iterator[str]:
+    """Why the forecasts of the studies that are done may be off."""
+    for section, name in campaign.points:
+        if (store := folder / layout.study(section, name, "zarr")).exists():
+            for doubt in stores.read_attributes(store).get("doubts", []):
+                table = layout.study(section, name, "csv")
+                yield f"{table}: where its note says so, the forecast may be off: {doubt}"
 
 
 def by_note(results: list[Result]) -> dict[str, list[str]]:
     """Each note once, with the `scenario/analysis` of the rows that have it."""
     found: dict[str, list[str]] = {}
     for row in (result.summary for result in results):
-        for note in filter(None, row["note"].split("; ")):
+        doubts = (
+            f"the forecast may be off: {one}" for one in row["forecast_note"].split("; ") if one
+        )
+        for note in filter(None, [*row["note"].split("; "), *doubts]):
             found.setdefault(note, []).append(f"{row['scenario']}/{row['analysis']}")
     return found

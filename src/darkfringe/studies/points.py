@@ -7,6 +7,7 @@ import xarray as xr
 
 from darkfringe.analysis.performance import Performance
 from darkfringe.config.case import Case
+from darkfringe.forecasting.prediction import Prediction
 
 POINT_SPECTRA = 50
 _T = TypeVar("_T")
@@ -19,6 +20,11 @@ class Points(Protocol):
         self, cases: list[Case], judge: Callable[[Performance], _T], spectra: float = POINT_SPECTRA
     ) -> list[dict[str, _T]]:
         """For each case, the verdict on each analysis. The first `spectra` get a spectrum."""
+
+    def forecast(
+        self, cases: list[Case], judge: Callable[[Prediction], _T]
+    ) -> list[dict[str, tuple[_T, str]]]:
+        """The same from forecasts, each with its doubts as a note."""
 
     def cubes_of(self, case: Case) -> str | None:
         """Where a point's cubes are, if it keeps them."""

@@ -15,6 +15,7 @@ from darkfringe.analysis.performance import Performance, Row
 from darkfringe.arrays import MAS_PER_RADIAN, Array, labels
 from darkfringe.config import studies
 from darkfringe.config.campaign import Campaign
+from darkfringe.forecasting.prediction import Prediction
 from darkfringe.studies.points import Outcome, Points
 
 _EARTH_RADIUS = float(u.R_earth.to(u.m))
@@ -22,7 +23,7 @@ _EARTH_RADIUS = float(u.R_earth.to(u.m))
 _LARGEST_RADIUS = 100 * _EARTH_RADIUS
 
 
-class Prediction(NamedTuple):
+class Limit(NamedTuple):
     """What one test makes of the planet as configured. Radii are a value and its interval."""
 
     separation: float
@@ -32,9 +33,14 @@ class Prediction(NamedTuple):
 
 
 def sensitivity(campaign: Campaign, name: str, points: Points) -> Outcome:
-    """Predict each limit from a run with the planet as configured, then inject one at the limit."""
+    """Predict each limit from the planet as configured; Monte Carlo then injects one there."""
     study, cases = campaign.settings.sensitivity[name], campaign.points["sensitivity", name]
-    predicted = points.evaluate(cases, partial(_predict, study.detection_probability), 0)
+    if study.is_forecast:
+        forecasts = points.forecast(cases, partial(_forecast, study.detection_probability))
+        predicted = [{analysis: one[0] for analysis, one in each.items()} for each in forecasts]
+        notes = [one[1] for each in forecasts for one in each.values() for _ in TESTS]
+    else:
+        predicted = points.evaluate(cases, partial(_predict, study.detection_probability), 0)
     rows: list[Row] = []
     checks = []
     for separation, case, found in zip(
@@ -51,7 +57,9 @@ def sensitivity(campaign: Campaign, name: str, points: Points) -> Outcome:
                 **_columns("injected_detection_rate", [np.nan] * 3),
             }
             rows.append(row)
-            if np.isfinite(limit := float(one.smallest_radius[0])):
+            if study.is_forecast:
+                row["note"] = notes[len(rows) - 1]
+            elif np.isfinite(limit := float(one.smallest_radius[0])):
                 # Another stream, so that the check shares no noise with the prediction.
                 injected = replace(
                     campaign.sensitivity_case(name, separation, limit),
@@ -67,18 +75,35 @@ def sensitivity(campaign: Campaign, name: str, points: Points) -> Outcome:
     return Outcome(rows, _dataset(rows, list(cases[0].analyses), study))
 
 
-def _predict(probability: float, performance: Performance) -> dict[str, Prediction]:
+def _predict(probability: float, performance: Performance) -> dict[str, Limit]:
     [planet] = performance.case.scenario.scene.active_planets.values()
     angle, found = float(np.linalg.norm(performance.records.true_position)), {}
     for test in TESTS:
         radii = (planet.radius or np.nan) * np.sqrt(_flux_factors(performance, test, probability))
-        found[test] = Prediction(
+        found[test] = Limit(
             angle,
             rates.as_probability(performance.margin(test)),
             np.where(radii < _LARGEST_RADIUS, radii, np.nan),
             _clearance(performance, test),
         )
     return found
+
+
+def _forecast(probability: float, prediction: Prediction) -> dict[str, Limit]:
+    """The energy detector has none."""
+    [planet] = prediction.scenario.scene.active_planets.values()
+    angle, unknown = (
+        float(np.linalg.norm(prediction.target.planets[0].position)),
+        np.full(3, np.nan),
+    )
+    needed = stats.norm.isf(prediction.probability) + stats.norm.ppf(probability)
+    factor = needed / prediction.moments.achieved_snr
+    radius = (planet.radius or np.nan) * np.sqrt(factor if factor > 0 else np.nan)
+    radii = np.full(3, radius) if radius < _LARGEST_RADIUS else unknown
+    return {
+        "np": Limit(angle, rates.as_probability(prediction.margin()), radii, np.nan),
+        "ed": Limit(angle, rates.Rate(*unknown), unknown, np.nan),
+    }
 
 
 def _excess(performance: Performance) -> dict[str, Array]:
@@ -128,8 +153,13 @@ def _dataset(rows: list[Row], analyses: list[str], study: studies.Sensitivity) -
     variables = {
         name: (axes, values, {"units": "R_earth" if "radius" in name else "1"})
         for name, values in table.items()
-        if name not in ("separation_mas", "analysis", "test")
+        if name not in ("separation_mas", "analysis", "test", "note")
     }
     return xr.Dataset(
-        variables, coordinates, {"detection_probability": study.detection_probability}
+        variables,
+        coordinates,
+        {
+            "detection_probability": study.detection_probability,
+            "method": study.method or "monte_carlo",
+        },
     )

@@ -7,6 +7,7 @@ from darkfringe.analysis.performance import Performance, Row
 from darkfringe.arrays import counter, labels
 from darkfringe.config import studies
 from darkfringe.config.campaign import Campaign
+from darkfringe.forecasting.prediction import Prediction
 from darkfringe.studies.axis import Axis
 from darkfringe.studies.points import Outcome, Points
 
@@ -14,7 +15,17 @@ from darkfringe.studies.points import Outcome, Points
 def sweep(campaign: Campaign, name: str, points: Points) -> Outcome:
     """A row for each point and analysis."""
     settings, cases = campaign.settings.sweeps[name], campaign.points["sweeps", name]
-    summaries = [list(found.values()) for found in points.evaluate(cases, Performance.row)]
+    summaries: list[list[Row]]
+    if settings.is_forecast:
+        summaries = [
+            [
+                {"scenario": cases[0].stream, "analysis": analysis, **row, "note": note}
+                for analysis, (row, note) in found.items()
+            ]
+            for found in points.forecast(cases, Prediction.row)
+        ]
+    else:
+        summaries = [list(found.values()) for found in points.evaluate(cases, Performance.row)]
     varied = {key: Axis.of([point[key] for point in settings.points()]) for key in settings.vary}
     rows = []
     for index, (case, found) in enumerate(zip(cases, summaries, strict=True)):

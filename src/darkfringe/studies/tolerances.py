@@ -12,13 +12,18 @@ import xarray as xr
 from scipy import stats
 
 from darkfringe.analysis import rates
-from darkfringe.analysis.performance import Performance, Row
+from darkfringe.analysis.performance import Performance, Row, rate_columns
 from darkfringe.arrays import labels
 from darkfringe.config.campaign import Campaign
+from darkfringe.config.case import Case
 from darkfringe.config.studies import Goal, Tolerance
+from darkfringe.forecasting.prediction import Prediction
 from darkfringe.studies.axis import Axis
 from darkfringe.studies.bisection import find_crossing
 from darkfringe.studies.points import Outcome, Points
+
+_DISAGREES = 3  # Monte Carlo errors
+_DISAGREEMENT = "Monte Carlo at the value found disagrees with it"
 
 
 class Trial(NamedTuple):
@@ -51,15 +56,32 @@ def _search(campaign: Campaign, name: str, points: Points, analysis: str) -> tup
     def along(hardness: float) -> float:
         return hardness if study.direction == "largest" else 1 - hardness
 
+    def case_at(fraction: float) -> Case:
+        case = campaign.tolerance_case(name, fraction)
+        return replace(case, analyses={analysis: case.analyses[analysis]})
+
+    def measured(fraction: float) -> Trial:
+        spectra = math.inf if goal.uncertainty_ratio else 0
+        return points.evaluate([case_at(fraction)], partial(_judge, goal), spectra)[0][analysis]
+
+    def forecast(fraction: float) -> tuple[Trial, str]:
+        return points.forecast([case_at(fraction)], partial(_judge, goal))[0][analysis]
+
     def surplus(hardness: float) -> rates.Estimate:
         if (fraction := along(hardness)) not in tried:
-            case = campaign.tolerance_case(name, fraction)
-            case = replace(case, analyses={analysis: case.analyses[analysis]})
-            spectra = math.inf if goal.uncertainty_ratio else 0
-            tried[fraction] = points.evaluate([case], partial(_judge, goal), spectra)[0][analysis]
+            tried[fraction] = forecast(fraction)[0] if study.is_forecast else measured(fraction)
         return tried[fraction].surplus
 
     crossing = find_crossing(surplus, study.steps)
+    check, notes = rates.Rate(np.nan, np.nan, np.nan), []
+    if study.is_forecast and crossing.status == "found":
+        (excess, error), check = measured(along(crossing.value))
+        notes = [
+            forecast(along(crossing.value))[1],
+            _DISAGREEMENT * (not abs(excess) <= _DISAGREES * error),
+        ]
+    elif study.is_forecast:
+        notes = [forecast(along(float(crossing.status != "met nowhere")))[1]]
     value, *ends = (study.span.number_at(along(hardness)) for hardness in crossing[1:])
     low, high = ends if study.direction == "largest" else ends[::-1]
     row: Row = {
@@ -76,11 +98,14 @@ def _search(campaign: Campaign, name: str, points: Points, analysis: str) -> tup
         "unit": study.span.unit,
         "realisations": first.realisations,
         "points": len(tried),
+        "method": study.method or "monte_carlo",
+        **rate_columns("confirmation", check),
+        "note": "; ".join(filter(None, notes)),
     }
     return row, tried
 
 
-def _judge(goal: Goal, performance: Performance) -> Trial:
+def _judge(goal: Goal, performance: Performance | Prediction) -> Trial:
     if goal.detection_probability is not None:
         margin = performance.margin(goal.test)
         needed = float(stats.norm.ppf(goal.detection_probability))

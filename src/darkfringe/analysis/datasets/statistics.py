@@ -10,8 +10,9 @@ from scipy import stats
 from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS, Theory
 from darkfringe.analysis.diagnosis import notes
+from darkfringe.analysis.follow_ups import Tail, follow_up_columns, planet_columns
 from darkfringe.analysis.noise.photon_limit import PhotonLimit
-from darkfringe.analysis.performance import Performance
+from darkfringe.analysis.performance import Performance, Row
 from darkfringe.analysis.records import Records
 from darkfringe.arrays import Array, counter, labels
 from darkfringe.config.scenario import Scenario
@@ -21,8 +22,10 @@ _FALSE_ALARM_RATES = np.geomspace(1e-5, 1, 101)
 _ONE = {"units": "1"}
 
 
-def statistics_dataset(performance: Performance, limit: PhotonLimit) -> xr.Dataset:
-    """Variables that exist for the first realisations only are NaN for the rest."""
+def statistics_dataset(
+    performance: Performance, limit: PhotonLimit, forecast: Row, noise_shares: dict[str, float]
+) -> xr.Dataset:
+    """Variables that exist for some realisations only are NaN for the rest."""
     records, count = performance.records, performance.case.realisations
     each: dict[str, Array] = {"snr": np.sqrt(records.energy_h1)}
     curves: dict[str, Any] = {}
@@ -45,15 +48,21 @@ def statistics_dataset(performance: Performance, limit: PhotonLimit) -> xr.Datas
         "level": ("level", _LEVELS, _ONE),
         "false_alarm_rate": ("false_alarm_rate", _FALSE_ALARM_RATES, _ONE),
     }
+    summary = performance.row() | {"note": "; ".join(notes(performance))}
+    planets = [
+        one | planet_columns(performance, n) for n, one in enumerate(performance.planet_rows())
+    ]
     attributes = {
         "degrees_of_freedom": performance.degrees,
         "false_alarm_probability": performance.probability,
-        "summary": json.dumps(performance.row() | {"note": "; ".join(notes(performance))}),
-        "planet_summary": json.dumps(performance.planet_rows()),
+        "summary": json.dumps(summary | forecast | follow_up_columns(performance)),
+        "planet_summary": json.dumps(planets),
+        "noise_shares": json.dumps(noise_shares),
         "photon_limit": json.dumps(limit._asdict()),
     }
     names = {label: f"planet_np_{label}_z" for label in ("h0", "h1")}
     variables |= planet_variables(records, performance.case.scenario, names)
+    variables |= _census(records, count) | _tail(records)
     return xr.Dataset(variables | curves, coordinates, attributes)
 
 
@@ -67,6 +76,33 @@ def planet_variables(records: Records, scenario: Scenario, names: dict[str, str]
         values[name] = theory.standardise(records.statistic("own_np", label))
     variables = {name: (("realisation", "planet"), one, _ONE) for name, one in values.items()}
     return variables | {"planet": labels("planet", scenario.scene.active_planets)}
+
+
+def _census(records: Records, count: int) -> dict[str, Any]:
+    if not len(peaks := records.found_peak_h1):
+        return {}
+    east, north = np.moveaxis(records.found_position, -1, 0)
+    values = {"peak_h0": records.found_peak_h0, "peak_h1": peaks, "east": east, "north": north}
+    values["planet"] = np.where(np.isnan(peaks), np.nan, records.found_planet)
+    around = [(len(records.peak_h0) - len(peaks), count - len(records.peak_h0)), (0, 0)]
+    variables: dict[str, Any] = {
+        f"found_{name}": (
+            ("realisation", "source"),
+            np.pad(one, around, constant_values=np.nan),
+            {"units": "rad"} if name in ("east", "north") else _ONE,
+        )
+        for name, one in values.items()
+    }
+    return variables | {"source": counter("source", peaks.shape[1])}
+
+
+def _tail(records: Records) -> dict[str, Any]:
+    if not (len(records.tail_z) and np.isfinite(records.tail_z).all()):
+        return {}
+    tail = Tail(records.tail_z, records.tail_log_rate)
+    curves = zip(("", "_low", "_high"), tail.rate(tail.nodes), strict=True)
+    variables: dict[str, Any] = {f"np_tail_rate{end}": ("z", one, _ONE) for end, one in curves}
+    return variables | {"z": ("z", tail.nodes, _ONE)}
 
 
 def _per_realisation(performance: Performance, test: str) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.errors import DarkfringeError
@@ -36,17 +37,25 @@ class Basis:
     def information(self, whitener: Whitener) -> Array:
         """XᵀΣ⁻¹X, without building X."""
         planets, kernels, channels, frames = self.templates.shape
-        if whitener.is_stationary and whitener.is_diagonal:
+        if whitener.bands is not None:
+            products = np.einsum("bnimj,bij->nimj", self._grams_by_band, whitener.precision)
+        elif whitener.is_stationary and whitener.is_diagonal:
             weights = np.diag(whitener.precision).reshape(kernels, channels)
             own = (np.vecdot(self.templates[:, None], self.templates) * weights).sum(axis=2)
             return np.einsum("nml,lj->nlmj", own, np.eye(channels)).reshape(planets * channels, -1)
-        if whitener.is_stationary:
+        elif whitener.is_stationary:
             products = self._gram * whitener.precision[:, None, :]
         else:
             rows = self.templates.reshape(planets, -1, frames)
             products = np.einsum("tij,nit,mjt->nimj", whitener.precision, rows, rows)
         summed = products.reshape((planets, kernels, channels) * 2).sum(axis=(1, 4))
         return summed.reshape(planets * channels, -1)
+
+    @cached_property
+    def _grams_by_band(self) -> Array:
+        planets, kernels, channels, frames = self.templates.shape
+        grams = Bands(frames).scatter(self.templates.reshape(-1, frames))
+        return grams.reshape(-1, *(planets, kernels * channels) * 2)
 
     @cached_property
     def _gram(self) -> Array:

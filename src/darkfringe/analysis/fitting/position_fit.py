@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from darkfringe.analysis.fitting.extraction import Basis, DegenerateError, NormalEquations
+from darkfringe.analysis.fitting.position_errors import position_covariance
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
@@ -61,11 +62,13 @@ class _OutOfSteps(Exception):
 class _Solution:
     """The best fluxes at given positions, and how ½χ² changes from there.
 
-    `information` is JᵀJ over the fluxes and then the positions. `reduced` is its position block
-    less what a change of the free fluxes can imitate (Kaufman 1975).
+    `terms` are each planet's template and its two derivatives. `information` is JᵀJ over the fluxes
+    and then the positions. `reduced` is its position block less what a change of the free fluxes
+    can imitate (Kaufman 1975).
     """
 
     positions: Array
+    terms: Array
     basis: Basis
     flux: Array
     explained: float
@@ -143,6 +146,7 @@ class _Problem:
         own = np.array([[np.vdot(one, other) for one in slopes] for other in weighed])
         self._latest = _Solution(
             positions,
+            terms,
             basis,
             flux,
             explained=float(flux @ projection),
@@ -153,32 +157,13 @@ class _Problem:
         return self._latest
 
     def covariance(self, solution: _Solution) -> Array:
-        """Over all fluxes and positions.
-
-        (JᵀJ)⁻¹ takes the noise in the fitted fluxes for signal, and so makes a faint planet's
-        position look too good. Its position block is therefore replaced by the sandwich
-        H⁻¹ JᵀJ H⁻¹, with H the true curvature of ½χ². For a bright planet the two agree.
-        """
+        """Over all fluxes and positions."""
         linear, count = NormalEquations(solution.information).covariance(), solution.positions.size
-        block = linear[-count:, -count:]
-        if np.isnan(block).any():
+        if np.isnan(block := linear[-count:, -count:]).any():
             raise DegenerateError
-        curvature = self._curvature(solution, np.sqrt(np.diag(block)))
-        if np.linalg.eigvalsh(curvature)[0] <= 0:
-            raise DegenerateError  # a ridge or a saddle, not a minimum
-        sandwich = np.linalg.inv(curvature @ block @ curvature)
+        errors = position_covariance(solution.terms, self._whitener, self._weighed)
         follows = linear[:, -count:] @ np.linalg.inv(block)
-        return linear + follows @ (sandwich - block) @ follows.T
-
-    def _curvature(self, solution: _Solution, steps: Array) -> Array:
-        """Differences of the analytic gradient across ± one error bar, the fluxes refitted."""
-
-        def gradient(shift: Array) -> Array:
-            return self.solve(solution.positions + shift.reshape(-1, 2)).gradient
-
-        rows = np.array([gradient(shift) - gradient(-shift) for shift in np.diag(steps)])
-        rows /= 2 * steps[:, None]
-        return (rows + rows.T) / 2
+        return linear + follows @ (errors - block) @ follows.T
 
 
 def _without_negative_fluxes(equations: NormalEquations, projection: Array) -> NormalEquations:

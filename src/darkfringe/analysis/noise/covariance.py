@@ -1,12 +1,13 @@
 """Estimates of the covariance between rows, with the frames as samples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
+from darkfringe.analysis.noise.bands import Bands
 from darkfringe.arrays import Array, to_host
 
 _EDGE_MARGIN = 1.1
@@ -28,16 +29,17 @@ class PooledSums:
     means: Array
     frames: int
     observations: int
+    by_band: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, observations: Iterable[Array]) -> "PooledSums":
-        """Of one or more (row, frame) arrays, on any device."""
+    def of(cls, observations: Iterable[Array], in_time: bool = False) -> "PooledSums":
+        """Of one or more (row, frame) arrays, on any device; `in_time` needs the host."""
 
         def single(data: Array) -> PooledSums:
             mean, frames = data.mean(axis=1), data.shape[1]
-            return cls(
-                sample_covariance(data) * (frames - 1), np.outer(mean, mean) * frames, frames, 1
-            )
+            scatter = sample_covariance(data) * (frames - 1)
+            by_band = Bands(frames).scatter(data) if in_time else np.empty(0)
+            return cls(scatter, np.outer(mean, mean) * frames, frames, 1, by_band)
 
         total = reduce(add, map(single, observations))
         return replace(total, scatter=to_host(total.scatter), means=to_host(total.means))
@@ -60,18 +62,29 @@ def hartlap_factor(rows: int, frames: int) -> float:
     return (frames - 1) / (frames - rows - 2)
 
 
+def noise_edges(rows: int, samples: float) -> tuple[float, float]:
+    """Between these lie the eigenvalues of white noise's sample covariance (Marchenko-Pastur)."""
+    spread = np.sqrt(rows / samples)
+    return max(1 - spread, 0) ** 2 / _EDGE_MARGIN - 1e-6, _EDGE_MARGIN * (1 + spread) ** 2
+
+
 def low_rank_covariance(sample: Array, samples: int, rank: int | None = None) -> Array:
-    """A diagonal plus a few modes, fitted to a sample covariance that may be singular.
+    """A diagonal plus a few modes, fitted to a sample covariance that may be singular."""
+    if not np.all(np.diag(sample) > 0):
+        return sample  # whitening names the dead row
+    diagonal, modes = factors(sample, samples, rank)
+    return np.diag(diagonal) + modes @ modes.T
+
+
+def factors(sample: Array, samples: int, rank: int | None = None) -> tuple[Array, Array]:
+    """That diagonal, and the modes (row, mode).
 
     This is factor analysis. In units of the diagonal, the modes are the eigenvectors that stand
-    above the largest eigenvalue of pure noise (the Marchenko-Pastur edge). What they leave
-    gives the next diagonal.
+    above the largest eigenvalue of pure noise. What they leave gives the next diagonal.
     """
     variance = np.diag(sample)
-    if not np.all(variance > 0):
-        return sample  # whitening names the dead row
     rows, diagonal = len(sample), variance
-    edge = _EDGE_MARGIN * (1 + np.sqrt(rows / samples)) ** 2
+    edge = noise_edges(rows, samples)[1]
     most = min(rows - 1, samples - 2)
     for _ in range(_MAX_ITERATIONS):
         scale = np.sqrt(diagonal)
@@ -85,5 +98,4 @@ def low_rank_covariance(sample: Array, samples: int, rank: int | None = None) ->
         diagonal = np.clip(diagonal * step, 1e-11 * variance, variance)
         if np.abs(np.log(diagonal / scale**2)).max() < _TOLERANCE:
             break
-    modes = scale[:, None] * vectors * np.sqrt(np.maximum(values - 1, 0))
-    return np.diag(diagonal) + modes @ modes.T
+    return diagonal, scale[:, None] * vectors * np.sqrt(np.maximum(values - 1, 0))

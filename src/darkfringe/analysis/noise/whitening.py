@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from darkfringe.analysis.noise.bands import Bands
 from darkfringe.arrays import Array, to_host
 from darkfringe.errors import SingularCovarianceError
 
@@ -13,17 +14,26 @@ from darkfringe.errors import SingularCovarianceError
 class Whitener:
     """`covariance` and `matrix` are (row, row), on any device.
 
-    A leading axis runs over the data's realisations, or, unless `is_stationary`, over their frames.
-    `modes` are the covariance's eigenvalues and vectors; None if the matrix is diagonal.
+    A leading axis runs over the `bands` of frequency if there are any, over the data's frames
+    unless `is_stationary`, and else over their realisations. `modes` are the covariance's
+    eigenvalues and vectors, where they are known.
     """
 
     covariance: Array
     matrix: Array
-    modes: tuple[Array, Array] | None
+    modes: tuple[Array, Array] | None = None
     is_stationary: bool = True
+    is_diagonal: bool = False
+    bands: Bands | None = None
 
     @classmethod
-    def of(cls, covariance: Array, method: str = "zca", per_frame: bool = False) -> "Whitener":
+    def of(
+        cls,
+        covariance: Array,
+        method: str = "zca",
+        per_frame: bool = False,
+        bands: Bands | None = None,
+    ) -> "Whitener":
         """`zca` is Σ^−½ and `pca` Λ^−½Uᵀ; `diagonal` only divides by each row's width."""
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
         if not np.isfinite(covariance).all():
@@ -37,7 +47,7 @@ class Whitener:
             )
         if method == "diagonal":
             matrix = np.asarray(np.eye(rows), like=variance) / np.sqrt(variance)[..., None]
-            return cls(covariance, matrix, None, not per_frame)
+            return cls(covariance, matrix, None, not per_frame, True, bands)
         values, vectors = np.linalg.eigh(covariance)
         floor = float(np.finfo(float).eps) * rows * values[..., -1:]
         if (rank := int(np.sum(values > floor, axis=-1).min())) < rows:
@@ -48,7 +58,7 @@ class Whitener:
             )
         pca = vectors.swapaxes(-1, -2) / np.sqrt(values)[..., None]
         matrix = pca if method == "pca" else vectors @ pca
-        return cls(covariance, matrix, (values, vectors), not per_frame)
+        return cls(covariance, matrix, (values, vectors), not per_frame, False, bands)
 
     def beside(self, data: Array) -> "Whitener":
         """The same, able to whiten on the device that holds `data`."""
@@ -59,10 +69,11 @@ class Whitener:
         """WᵀW."""
         return self.matrix.swapaxes(-1, -2) @ self.matrix
 
-    @property
-    def is_diagonal(self) -> bool:
-        """Whether it leaves the rows unmixed."""
-        return self.modes is None
+    def averaged(self, matrices: Array) -> Array:
+        """The covariance or the precision, as its mean over all frequencies."""
+        if self.bands is None:
+            return matrices
+        return np.tensordot(self.bands.sizes / self.bands.frames, matrices, 1)
 
     def whiten(self, data: Array) -> Array:
         """W·data for (..., row, frame), in single precision if the data are."""
@@ -83,10 +94,14 @@ class Whitener:
 
     @cached_property
     def _root(self) -> Array:
+        if self.modes is None and not self.is_diagonal:
+            return self.covariance @ self.matrix.swapaxes(-1, -2)
         values, vectors = self.modes or np.linalg.eigh(self.covariance)
         return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
 
     def _apply(self, matrix: Array, data: Array, is_diagonal: bool) -> Array:
+        if self.bands is not None:
+            return self.bands.join(list(map(np.matmul, matrix, self.bands.split(data))))
         if not self.is_stationary:
             return (matrix @ data.swapaxes(-1, -2)[..., None])[..., 0].swapaxes(-1, -2)
         if is_diagonal:

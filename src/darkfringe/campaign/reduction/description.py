@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from darkfringe.analysis.performance import Performance
 from darkfringe.analysis.pipeline import Quota
+from darkfringe.analysis.records import Records
 from darkfringe.campaign import budget, costs
 from darkfringe.config.case import Case
 from darkfringe.simulation.realisations import Realisations
@@ -16,6 +18,15 @@ from darkfringe.storage import blocks, keys
 from darkfringe.storage.contents import Needs
 
 EXAMPLES = 10
+
+
+class FollowUp(NamedTuple):
+    """So many `rows` of further records, each of which takes `seconds`."""
+
+    kind: Literal["census", "tail"]
+    folder: str
+    rows: int
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +63,15 @@ class Reduction:
     @cached_property
     def folders(self) -> dict[str, str]:
         """Where each analysis's blocks are. Thresholds come later, so they are in no key."""
-        later = dict.fromkeys(("threshold", "threshold_realisations", "scenarios", "blind_search"))
+        later = dict.fromkeys(
+            (
+                "threshold",
+                "threshold_realisations",
+                "scenarios",
+                "blind_search",
+                "rare_false_alarms",
+            )
+        )
         folders = {}
         for name, analysis in self.case.analyses.items():
             settings = (
@@ -60,24 +79,40 @@ class Reduction:
                 astuple(self.quota(name)),
                 self.pooled(name),
             )
-            folders[name] = f"{self._root}/{keys.digest(*settings)}"
+            fits = self.quota(name).fits and self.case.scenario.scene.active_planets
+            tags = [keys.revision("fits")] * bool(fits)
+            folders[name] = f"{self._root}/{keys.digest(*settings, *tags)}"
         return folders
 
-    @property
-    def pool_folder(self) -> str:
+    def follow_ups(self, name: str) -> Iterator[FollowUp]:
+        """A study's points get none."""
+        case, analysis, own = self.case, self.case.analyses[name], self.folders[name]
+        if self.point_spectra is not None:
+            return
+        if (search := analysis.blind_search) and search.max_planets:
+            searched = analysis.searched(case.realisations)
+            probability = analysis.search_probability(case.false_alarm_probability)
+            key = keys.digest(keys.revision("fits"), searched, probability, search.max_planets)
+            seconds = 3 * self._observation_seconds + costs.census(case, analysis)
+            yield FollowUp("census", f"{own}.census.{key}", searched - searched // 2, seconds)
+        if (rare := analysis.rare_false_alarms) is not None:
+            key = keys.digest(keys.revision("tails"), rare.probability)
+            yield FollowUp("tail", f"{own}.tail.{key}", rare.runs, costs.tail(case, analysis))
+
+    def pool_folder(self, name: str) -> str:
         """Holds the sums over blocks of calibrations."""
-        return f"{self._root}/pool"
+        return f"{self._root}/pool{'-in-time' * bool(self.case.analyses[name].temporal)}"
 
     def pool_total(self, name: str) -> str:
         """Holds the sums that an analysis pools."""
-        return f"{self.pool_folder}/total-{self.pooled(name)}.npz"
+        return f"{self.pool_folder(name)}/total-{self.pooled(name)}.npz"
 
     @property
     def needs(self) -> Needs:
         """The hidden work that it draws on."""
-        pool = max(map(self.pooled, self.case.analyses))
         needs: Needs = dict.fromkeys(self.folders.values(), self.case.realisations)
-        return needs | ({self.pool_folder: pool} if pool else {})
+        further = (one for name in self.folders for one in self.follow_ups(name))
+        return needs | self._pools | {one.folder: one.rows for one in further}
 
     def stretches(self, names: list[str], whole: range) -> Iterator[tuple[range, float]]:
         """Stretches of realisations that cost the same, each with the seconds for one."""
@@ -100,8 +135,12 @@ class Reduction:
     def seconds(self) -> float:
         """For all of it, on one core."""
         stretches = self.stretches(list(self.case.analyses), range(self.case.realisations))
-        pooling = max(map(self.pooled, self.case.analyses)) * self.pooling_seconds
+        pooling = sum(self._pools.values()) * self.pooling_seconds
         return pooling + sum(len(stretch) * each for stretch, each in stretches)
+
+    def follow_up_seconds(self) -> float:
+        """For those of all analyses, on one core."""
+        return sum(one.rows * one.seconds for name in self.folders for one in self.follow_ups(name))
 
     @property
     def pooling_seconds(self) -> float:
@@ -109,13 +148,20 @@ class Reduction:
         return 1.3 * self._observation_seconds
 
     @property
+    def _pools(self) -> dict[str, int]:
+        rising = sorted(filter(self.pooled, self.case.analyses), key=self.pooled)
+        return {self.pool_folder(name): self.pooled(name) for name in rising}
+
+    @property
     def _observation_seconds(self) -> float:
         return costs.storage(self.case) if self.cubes else costs.simulation(self.case)
 
-    def performance(self, folder: Path, name: str) -> Performance:
+    def performance(self, folder: Path, name: str, with_follow_ups: bool = True) -> Performance:
         """Everything that one analysis found."""
         records = blocks.gather(folder / self.folders[name], self.case.realisations)
-        return Performance(self.case, name, records)
+        further = self.follow_ups(name) if with_follow_ups else ()
+        more = [blocks.gather(folder / one.folder, one.rows) for one in further]
+        return Performance(self.case, name, Records.join([records, *more]) if more else records)
 
     @cached_property
     def _root(self) -> str:

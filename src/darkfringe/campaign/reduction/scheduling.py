@@ -59,6 +59,7 @@ def _pool(job: Job, reductions: list[Reduction]) -> None:
         for name in filter(reduction.pooled, reduction.case.analyses):
             if (total := job.folder / reduction.pool_total(name)).exists():
                 continue
+            in_time = bool(reduction.case.analyses[name].temporal)
             paths = {
                 b: blocks.block_path(total.parent, b)
                 for b in blocks.pool_blocks(reduction.pooled(name))
@@ -66,8 +67,8 @@ def _pool(job: Job, reductions: list[Reduction]) -> None:
             totals[total] = Task(partial(add_up, list(paths.values()), total), 1e-3 * len(paths))
             for block, path in paths.items():
                 if not path.exists():
-                    backend = "cpu" if reduction.cubes else job.backend
-                    call = partial(pool_block, job.folder, reduction, block, backend, path)
+                    backend = "cpu" if reduction.cubes or in_time else job.backend
+                    call = partial(pool_block, job.folder, reduction, block, backend, path, in_time)
                     seconds = len(block) * reduction.pooling_seconds
                     parts[path] = Task(call, seconds, backend == "gpu")
     job.compute(list(parts.values()))

@@ -19,15 +19,20 @@ from darkfringe.storage import blocks
 from darkfringe.storage.cubes import CubeReader
 
 
-def pool_block(folder: Path, reduction: Reduction, block: range, backend: str, path: Path) -> None:
+def pool_block(
+    folder: Path,
+    reduction: Reduction,
+    block: range,
+    backend: str,
+    path: Path,
+    in_time: bool = False,
+) -> None:
     """Sum the products of a block's calibration frames."""
-    observations = _observations(folder, reduction, "calibration", block)
+    each = observations(folder, reduction, "calibration", block)
     if backend == "gpu":
         batches = reduction.realisations.engine("calibration").batches(block, backend)
-        observations = (
-            one for batch in batches for one in _on_gpu(reduction, "calibration", batch)
-        )
-    blocks.save_sums(path, PooledSums.of(observations))
+        each = (one for batch in batches for one in _on_gpu(reduction, "calibration", batch))
+    blocks.save_sums(path, PooledSums.of(each, in_time))
 
 
 def add_up(paths: list[Path], total: Path) -> None:
@@ -39,7 +44,7 @@ def reduce_block(
     folder: Path, reduction: Reduction, names: list[str], block: range, backend: str
 ) -> None:
     """Read or simulate each realisation once, for all the analyses that still need it."""
-    pipelines = {n: _pipeline(folder, _Analysis(reduction.folders[n], n, reduction)) for n in names}
+    pipelines = {n: pipeline_of(folder, reduction, n) for n in names}
     found: dict[str, list[Records]] = {name: [] for name in names}
     steps = _in_batches if backend == "gpu" else partial(_one_by_one, folder)
     for name, where, step in steps(reduction, pipelines, block):
@@ -64,8 +69,8 @@ def _one_by_one(
 ) -> _Steps:
     calibrations: Iterator[Array | None] = iter([None] * len(block))
     if _needs_calibration(pipelines):
-        calibrations = _observations(folder, reduction, "calibration", block)
-    h0, h1 = (_observations(folder, reduction, variable, block) for variable in ("h0", "h1"))
+        calibrations = observations(folder, reduction, "calibration", block)
+    h0, h1 = (observations(folder, reduction, variable, block) for variable in ("h0", "h1"))
     quotas = {name: reduction.quota(name) for name in pipelines}
     for index, calibration, null, planet in zip(block, calibrations, h0, h1, strict=True):
         noise = cache(partial(_bootstrap_noise, reduction, index, null.shape))
@@ -95,7 +100,7 @@ def _bootstrap_noise(reduction: Reduction, index: int, shape: tuple[int, ...]) -
     return reduction.realisations.stream("bootstrap").spare(index).standard_normal(shape)
 
 
-def _observations(
+def observations(
     folder: Path, reduction: Reduction, variable: str, block: range
 ) -> Iterator[Array]:
     """One (row, frame) array after another."""
@@ -118,6 +123,11 @@ class _Analysis:
     blocks: str
     name: str = field(compare=False)
     reduction: Reduction = field(compare=False)
+
+
+def pipeline_of(folder: Path, reduction: Reduction, name: str) -> Pipeline:
+    """Prepared once in each worker."""
+    return _pipeline(folder, _Analysis(reduction.folders[name], name, reduction))
 
 
 @lru_cache(maxsize=8)

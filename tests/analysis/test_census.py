@@ -1,0 +1,63 @@
+"""The search that is not told how many planets there are, and the errors of positions."""
+
+import numpy as np
+import pytest
+
+import darkfringe as df
+
+import in_process
+from cases import (
+    MAS,
+    OPTIMISTIC,
+    PESSIMISTIC,
+    SECOND_PLANET,
+    SMALL,
+    monte_carlo,
+    scenario,
+    write_campaign,
+)
+
+FAINT = {
+    "scene.planets.c": {
+        "radius": "0.1 R_earth",
+        "spectrum": {"blackbody": "250 K"},
+        "separation": "120 mas",
+    }
+}
+
+
+def test_it_finds_what_can_be_found_and_invents_as_rarely_as_asked(tmp_path):
+    count, probability = 200, 0.1
+    search = {"false_alarm_probability": probability, "max_planets": 4}
+    settings = {"covariance": "model", "temporal": True, "map": {"pixels": 8}}
+    analyses = {"a": settings | {"fits": 0, "bootstrap": 0, "blind_search": search}}
+    file = write_campaign(
+        tmp_path, SMALL, OPTIMISTIC, SECOND_PLANET, FAINT, analyses=analyses, realisations=count
+    )
+    in_process.perform(file, tmp_path / "out")
+    results = df.open_results(tmp_path / "out")
+    row, rates = results.summary.iloc[0], results.planets.set_index("planet").blind_found_rate
+    assert rates["earth"] == rates["b"] == 1 and rates["c"] < 0.05
+    assert row.blind_invention_rate < probability + 4 * np.sqrt(2 * 0.09 / (count / 2))
+    assert row.blind_sources_found == pytest.approx(2 + row.blind_invention_rate, abs=0.1)
+
+    analysis, cubes = df.Analysis(results.scenario(), **settings), results.cubes()
+    threshold = analysis.search_threshold(cubes.h0[: count // 2], probability)
+    assert threshold == pytest.approx(row.blind_threshold)
+    found, stored = (
+        analysis.search(cubes.h1[-1], threshold, 4),
+        results.statistics().isel(realisation=-1),
+    )
+    np.testing.assert_allclose(found.position.sel(axis="east"), stored.found_east, atol=1e-3 * MAS)
+    assert stored.found_planet.values[:2].tolist() == [1, 0]
+    with pytest.raises(ValueError, match="at least 10"):
+        analysis.search_threshold(cubes.h0[:20], probability)
+
+
+def test_a_faint_planets_position_has_honest_errors():
+    """Most of the 46 free fluxes are noise here."""
+    changes = {"instrument.channels.resolving_power": 30, "observation.frame_time": "1 h"}
+    one, count = scenario(changes, PESSIMISTIC), 200
+    row = monte_carlo(one, count, {"a": {"covariance": "model", "fits": count}})["a"].row()
+    assert row["fits_failed"] + row["fits_wrong_peak"] == 0
+    assert abs(row["position_pull_std"] - 1) < 4 / np.sqrt(2 * 2 * count)

@@ -1,0 +1,209 @@
+"""The forecast against the simulation's direct sum, and against an independent prototype."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import fft, linalg
+
+import darkfringe as df
+from darkfringe.analysis import rates
+from darkfringe.cli import main
+from darkfringe.config.analysis import AnalysisSettings
+from darkfringe.forecasting.prediction import Prediction
+from darkfringe.instrument.terms import Sampling
+from darkfringe.leakage.autocorrelation import autocorrelation, cosine_powers, covariance_of_sums
+from darkfringe.simulation.engine import Engine
+
+from cases import (
+    BLACKBODY,
+    KITE,
+    OPTIMISTIC,
+    PENTAGON,
+    PESSIMISTIC,
+    ROOT,
+    SECOND_PLANET,
+    SMALL,
+    monte_carlo,
+    ripple,
+    scenario,
+    write_campaign,
+)
+
+COARSE = {"instrument.channels.resolving_power": 6, "observation.frame_time": "2.5 h"}
+NEAR = {"scene.planets.earth": {"separation": "40 mas", "radius": "3 R_earth"}}
+BRACEWELL = {
+    "instrument.array": {"positions": [["-8 m", "0 m"], ["8 m", "0 m"]]},
+    "instrument.combiner": {"matrix": [[1, 1], [1, -1]], "scale": 0.707, "kernels": [[0, 1]]},
+}
+
+
+def term(**keys):
+    return {f"perturbations.terms.{keys['kind']}": keys}
+
+
+EFFECTS = {
+    "grey": [OPTIMISTIC],
+    "large": [PESSIMISTIC, {"perturbations.scale": 6}],
+    "third order": [PESSIMISTIC, term(kind="amplitude", rms="1 %", wavelength_exponent=-2)],
+    "ripple": [PESSIMISTIC, ripple(1, 0.3)],
+    "kite": [PESSIMISTIC, KITE, ripple(1, 0.3)],
+    "pentagon": [PESSIMISTIC, PENTAGON],
+    "bracewell": [PESSIMISTIC, BRACEWELL],
+    "within frames": [PESSIMISTIC, ripple(3, 0.5), {"perturbations.max_frequency": "0.01 Hz"}],
+    "steep, by collector": [
+        {"perturbations.amplitude": {"rms": ["1 %", "0 %", "2 %", "1 %"], "exponent": 3}},
+        {"perturbations.piston": {"rms": "9 nm", "exponent": [0, 1, 2, 2]}},
+    ],
+    "part of a turn": [PESSIMISTIC, {"observation.rotation_period": "25 d"}],
+    "offsets": [OPTIMISTIC, {"perturbations.piston.offset": ["9 nm", "0 nm", "-20 nm", "4 nm"]}],
+    "bands": [
+        PESSIMISTIC,
+        {"instrument": {"band_boundaries": ["8 um"], "read_noise": "300 electron"}},
+    ],
+    "gain": [
+        term(kind="gain", rms="1 %", correlation_length=0),
+        {"instrument.dark_current": "90 electron/s"},
+    ],
+    "position": [term(kind="position", rms="30 cm"), {"scene.exozodi.level": 50}],
+    "table": [
+        {
+            "perturbations.piston.psd": {"file": "config/data/piston_psd.csv"},
+            "perturbations.piston.rms": "90 nm",
+        }
+    ],
+}
+
+
+@pytest.mark.parametrize("effect", EFFECTS)
+def test_the_tests_variance_is_that_of_the_direct_sum(effect):
+    """Photon noise is integrated out, so what is left to scatter is what the expansion is for."""
+    one, count = scenario(COARSE, BLACKBODY, NEAR, *EFFECTS[effect], folder=ROOT), 1500
+    engine, rng = Engine(one), np.random.default_rng(1)
+    normals = rng.standard_normal((count, engine.perturbations.normal_count))
+    for settings in ({"whitening": "diagonal"}, {}, {"temporal": True}):
+        predicted = Prediction(one, AnalysisSettings(covariance="model", **settings), 0.01)
+        weights = predicted._noise.whitener.weigh(predicted.target.signal) / predicted.moments.snr
+        means, variances = engine.moments_of_a_sum(weights)(normals)
+        squares = (means - predicted.moments.mean) ** 2 + variances
+        error = squares.std() / np.sqrt(count)
+        # The series ends where the next orders stay below 1 % each.
+        assert abs(squares.mean() - predicted.moments.width**2) < 4 * error + 0.02 * squares.mean()
+        assert not predicted.doubts()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"whitening": "diagonal", "covariance": "model"},
+        {"covariance": "calibration"},
+        {"covariance": "model", "temporal": True},
+    ],
+)
+def test_signal_to_noise_and_flux_errors_are_those_of_realisations(settings):
+    changes = {"instrument.channels.resolving_power": 8, "scene.planets.earth.radius": "6 R_earth"}
+    one, count = scenario(COARSE, BLACKBODY, NEAR, OPTIMISTIC, ripple(0.1, 0.3), changes), 1200
+    found, expected = monte_carlo(one, count, {"a": settings})["a"], df.forecast(one, **settings)
+    achieved, null = found.achieved_snr(), found.z("np", "h0")
+    assert abs(achieved.value - expected.achieved_snr) < 4 * achieved.error
+    assert abs(null.std() / expected.np_h0_std - 1) < 4 * np.sqrt(rates.width_variance(null))
+    errors = found.records.flux - found.records.true_flux
+    reach = 4 * np.sqrt([rates.width_variance(one) for one in errors.T])
+    assert np.all(np.abs(errors.std(axis=0) / expected.achieved_sigma - 1) < reach)
+    assert float(expected.noise_share.sum()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("separation", "width", "achieved", "best"),
+    [
+        (7, 2.69, 0.023, 0.047),
+        (20, 1.67, 0.45, 0.67),
+        (35, 1.29, 1.73, 2.07),
+        (100, 1.02, 10.8, 10.9),
+    ],
+)
+def test_the_prototypes_forecast(separation, width, achieved, best):
+    one = scenario(BLACKBODY, OPTIMISTIC, {"scene.planets.earth.separation": f"{separation} mas"})
+    plain, in_time = df.forecast(one), df.forecast(one, temporal=True)
+    found = plain.np_h0_std, plain.achieved_snr, in_time.achieved_snr, in_time.np_h0_std
+    # The prototype is good to 1.5 %, and is quoted to as few as two digits.
+    assert np.array(found) == pytest.approx([width, achieved, best, 1], rel=0.015, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "words"),
+    [
+        ([PESSIMISTIC, ripple(1, 0.1), {"perturbations.scale": 40}], {}, "too large"),
+        (
+            [BRACEWELL, {"perturbations.piston": {"rms": "30 nm", "exponent": 3}}],
+            {"whitening": "diagonal"},
+            "squares",
+        ),
+        (
+            [
+                {
+                    "perturbations.piston.rms": "60 nm",
+                    "scene.exozodi": {"level": 9000, "inclination": "80 deg"},
+                }
+            ],
+            {},
+            "tilted",
+        ),
+        ([OPTIMISTIC], {"covariance": "self"}, "one observation"),
+        ([BRACEWELL], {"subtract_mean": False}, "constant"),
+    ],
+)
+def test_out_of_range_is_never_quiet(changes, settings, words):
+    with pytest.warns(df.DarkfringeWarning, match=words):
+        assert words in " ".join(df.forecast(scenario(COARSE, *changes), **settings).doubts)
+
+
+def test_a_wrong_calibrator_and_an_offset_disc_show():
+    calibrator = {
+        "calibrator.perturbations.scale": 0.05,
+        "scene.exozodi": {"level": 200, "offset": ["0.1 au", "0 au"]},
+    }
+    one = scenario(COARSE, PESSIMISTIC, calibrator)
+    null = monte_carlo(one, 500, {"a": {"covariance": "pooled"}}, spectra=0)["a"].z("np", "h0")
+    with warnings.catch_warnings(action="ignore"):
+        expected = df.forecast(one, covariance="pooled")
+    assert abs(expected.np_h0_mean) > 1 and expected.np_h0_std > 2
+    assert abs(null.mean() - expected.np_h0_mean) < 4 * null.std() / np.sqrt(500)
+    assert abs(null.std() / expected.np_h0_std - 1) < 4 * np.sqrt(rates.width_variance(null))
+
+
+@given(st.integers(1, 40), st.integers(0, 2**32))
+def test_sums_over_time_against_the_full_matrix(frames, seed):
+    rng = np.random.default_rng(seed)
+    correlation = fft.irfft(rng.random(frames + 1))[:frames]
+    matrix, weights = linalg.toeplitz(correlation), rng.standard_normal((3, frames))
+    cosines = fft.dct(np.eye(frames), norm="ortho", axis=0)
+    assert cosine_powers(correlation) == pytest.approx(np.diag(cosines @ matrix @ cosines.T))
+    assert covariance_of_sums(weights, correlation) == pytest.approx(weights @ matrix @ weights.T)
+
+
+def test_scaling_to_an_exact_rms_evens_the_lines_out():
+    sampling, count = Sampling(scenario(COARSE)), 20_000
+    shares = np.r_[0, np.arange(1.0, len(sampling.frequency)) ** -3] / 1.202
+    normals = np.random.default_rng(0).standard_normal((count, len(shares), 2))
+    series = sampling.series(normals, sampling.line_widths(shares), np.ones(1))
+    products = np.mean(series * np.roll(series, 48, axis=1), axis=1)
+    assert (
+        abs(autocorrelation(shares, sampling)[48] - products.mean())
+        < 4 * products.std() / count**0.5
+    )
+
+
+def test_the_command_and_its_refusals(tmp_path, capsys):
+    file = write_campaign(tmp_path, SMALL, OPTIMISTIC, SECOND_PLANET)
+    assert main(["forecast", str(file)]) == 0
+    expected = df.forecast(scenario(SMALL, OPTIMISTIC, SECOND_PLANET), covariance="calibration")
+    output = capsys.readouterr().out
+    assert f"{expected.planet_achieved_snr.sel(planet='b'):.3g} achieved" in output
+    assert "% from amplitude × piston" in output
+    with pytest.raises(df.ConfigError, match="no planet"):
+        df.forecast(scenario({"scene.planets.earth": None}))
+    with pytest.raises(df.ConfigError, match="did you mean 'temporal'"):
+        df.forecast(scenario(), temporl=True)
