@@ -11,12 +11,14 @@ from darkfringe.campaign.run import Run, claimed
 from darkfringe.campaign.simulate import simulate
 from darkfringe.campaign.study import study
 from darkfringe.campaign.summary import summary
+from darkfringe.campaign.survey import survey
 from darkfringe.cluster.progress import Meter
 from darkfringe.cluster.tasks import Task
 from darkfringe.cluster.workers import Workers
 from darkfringe.config.campaign import load_campaign
 
 RULES = {rule.__name__: rule for rule in (simulate, analyse, model, summary, figures, report)}
+RULES["surveys"] = survey
 PRESENTATION = ("model", "figures", "report")
 
 

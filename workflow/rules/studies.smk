@@ -1,4 +1,5 @@
 from darkfringe.campaign.study import study
+from darkfringe.campaign.survey import survey
 
 
 rule study:
@@ -19,6 +20,28 @@ rule study:
     run:
         with driver.job(log, threads) as job:
             study(job, wildcards.section, wildcards.name)
+
+
+# A rule for each survey, since a scenario may be called `surveys` where there is none.
+for survey_name in plan.campaign.surveys:
+    planned = plan.jobs[f"surveys/{survey_name}"]
+
+    rule:
+        name:
+            f"survey_{survey_name}"
+        output:
+            at(planned.outputs),
+        log:
+            at(planned.log),
+        threads: driver.threads
+        resources:
+            mem_mb=driver.memory_mb,
+            runtime=driver.minutes(planned.name),
+        params:
+            key=planned.key,
+        run:
+            with driver.job(log, threads) as job:
+                survey(job, Path(log[0]).stem)
 
 
 # A study may be called `cubes` or `model`; no scenario may be called `sweeps`.

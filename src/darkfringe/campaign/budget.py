@@ -22,6 +22,7 @@ PROCESS_BYTES = 400e6  # Python with its libraries
 DEEP_SPECTRA = 1000  # a run without cubes keeps this many spectra
 _BYTES_PER_COUNT = 2.0  # compressed
 _FILE_BYTES = 4096
+_BYTES_PER_PLANET = 100  # in a survey's results; the copy of its table takes three times that
 _USABLE_MEMORY = 0.8  # of a Dask worker's limit; above it, the worker pauses
 
 
@@ -34,7 +35,7 @@ def worker_bytes(case: Case) -> float:
     geometry = 6 * inputs**2 * frames * case.scenario.observation.substeps
     squares = (kernels * channels * max(planets, 1)) ** 2 * 40.0 + _kept_squares(case)
     terms = case.scenario.perturbations.given().values()
-    moves = any(term.acts_on == "position" for term in terms)
+    moves = case.scenario.perturbations.moves_collectors
     planes += inputs**2 * (8 * moves + (2 + 8 * moves) * bool(tilted_discs(case.scenario.scene)))
     rows, entries = costs.term_rows(case)
     colour = (
@@ -65,12 +66,26 @@ def disk_bytes(case: Case, as_point: bool = False) -> float:
 def campaign_disk_bytes(campaign: Campaign) -> float:
     """All stores, figures and the report."""
     points = sum(count * disk_bytes(case, True) for case, count in study_points(campaign))
-    return points + sum(map(disk_bytes, campaign.cases.values())) + 1e7
+    planets = sum(
+        len(campaign.catalogue(case).is_habitable) * (len(case.analyses) + 3) * _BYTES_PER_PLANET
+        for cases in campaign.surveys.values()
+        for case in cases
+    )
+    return points + planets + sum(map(disk_bytes, campaign.cases.values())) + 1e7
 
 
 def campaign_worker_bytes(campaign: Campaign) -> float:
     """The largest of any case."""
     return max(map(worker_bytes, campaign.all_cases))
+
+
+def population_bytes(campaign: Campaign) -> float:
+    """What the surveys take in a job's own process."""
+    cases = (case for cases in campaign.surveys.values() for case in cases)
+    return sum(
+        len(campaign.catalogue(case).is_habitable) * (800 + 50 * len(case.analyses))
+        for case in cases
+    )
 
 
 def study_points(campaign: Campaign) -> Iterator[tuple[Case, float]]:
@@ -113,7 +128,7 @@ def refuse_if_no_disk(campaign: Campaign, folder: Path) -> None:
     """What the folder already holds counts as done."""
     needed = campaign_disk_bytes(campaign)
     free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-    ours = (folder / name for name in (*campaign.cases, *STUDIES, layout.WORK))
+    ours = (folder / name for name in (*campaign.cases, *STUDIES, "surveys", layout.WORK))
     if needed > free and needed > free + sum(map(files.bytes_in, ours)):
         raise DarkfringeError(
             f"{campaign.document.path}: the results need about {size(needed)} of disk, and "

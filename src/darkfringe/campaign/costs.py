@@ -16,6 +16,7 @@ from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.case import Case
 from darkfringe.config.physical.perturbations import KINDS
 from darkfringe.config.physical.setup import is_perturbed
+from darkfringe.forecasting.many_planets import Method
 from darkfringe.forecasting.tails import CHAIN_LENGTH, CHAINS
 from darkfringe.sky.backgrounds import tilted_discs
 
@@ -79,7 +80,7 @@ def preparation(case: Case) -> float:
     light = (10.0 + 15 * steps) * math.prod(case.cube_shape)
     if tilted_discs(scenario.scene):
         light += _TILTED_DISC * case.cube_shape[1] * samples
-    moves = any(term.acts_on == "position" for term in scenario.perturbations.given().values())
+    moves = scenario.perturbations.moves_collectors
     return seconds(2e5 + light * (1 + 6 * moves))
 
 
@@ -124,6 +125,22 @@ def forecast(case: Case) -> float:
     """Seconds to forecast one analysis."""
     rows = math.prod(case.cube_shape[:2])
     return preparation(case) / 2 + seconds(6e5 + 4 * math.prod(case.cube_shape) + 100 * rows**2)
+
+
+def star(case: Case, methods: list[Method], planets: float) -> float:
+    """Seconds to forecast one star of a survey, with so many planets."""
+    scenario, (kernels, channels, _) = case.scenario, case.cube_shape
+    rows, samples = kernels * channels, scenario.instrument.channels.subsamples or 1
+    is_wide, moves = (
+        scenario.instrument.field_of_view != "top_hat",
+        scenario.perturbations.moves_collectors,
+    )
+    light = 5e4 + 6e3 * channels * samples * (1 + 2 * is_wide) * (1 + 4 * moves)
+    each = 30.0 * rows * samples
+    if is_perturbed(scenario):
+        light += 3e5 + 100 * rows**2
+        each += sum(rows**2 * (2 + 6 * method.temporal * method.mixes_rows) for method in methods)
+    return seconds(light + planets * each)
 
 
 def _fit(case: Case, settings: AnalysisSettings) -> float:

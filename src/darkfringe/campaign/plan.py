@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import darkfringe
-from darkfringe.campaign import analyse, budget, costs, simulate, study
+from darkfringe.campaign import analyse, budget, costs, simulate, study, survey
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.report.figure_plan import planned_figures
@@ -51,6 +51,9 @@ class Plan:
             self._plan_scenario(case)
         for section, name in campaign.points:
             self._plan_study(section, name)
+        for name, cases in campaign.surveys.items():
+            deciding, seconds, work = survey.planned(campaign, layout.work("surveys", name), cases)
+            self._add(f"surveys/{name}", deciding, [], survey.outputs_of(name), seconds, work)
         self._plan_presentation()
 
     @cached_property
@@ -135,14 +138,14 @@ class Plan:
 
     def _plan_study(self, section: str, name: str) -> None:
         campaign = self.campaign
-        points = [keys.case_key(case) for case in campaign.points[section, name]]
+        points, seconds, contents = study.planned(campaign, section, name)
         self._add(
             f"{section}/{name}",
             [keys.revision("studies"), points, campaign.settings.study(section, name)],
             [],
             [layout.study(section, name, "csv"), layout.stamp(layout.study(section, name, "zarr"))],
-            study.study_seconds(campaign, section, name),
-            study.study_contents(campaign, section, name),
+            seconds,
+            contents,
         )
 
     def _plan_presentation(self) -> None:
@@ -165,4 +168,5 @@ class Plan:
 
         shown = [keys.revision("report"), darkfringe.__version__, campaign.name, campaign.record()]
         studies = [layout.study(section, name, "csv") for section, name in campaign.points]
+        studies += map(layout.survey, campaign.surveys)
         self._add("report", shown, tables + studies + drawn, [layout.REPORT, layout.CONFIGURATION])

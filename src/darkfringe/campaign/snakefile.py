@@ -102,7 +102,11 @@ class Driver:
         """For a job and its local workers."""
         campaign = self.plan.campaign
         workers = threads * campaign.settings.cluster.is_local
-        needed = 2 * budget.PROCESS_BYTES + workers * self.plan.worker_bytes
+        needed = (
+            2 * budget.PROCESS_BYTES
+            + budget.population_bytes(campaign)
+            + workers * self.plan.worker_bytes
+        )
         return math.ceil(needed / 1e6)
 
     def minutes(self, name: str) -> Callable[[Any, int], int]:

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from darkfringe.analysis.performance import Performance
-from darkfringe.campaign import budget, costs
+from darkfringe.analysis.performance import Performance, Row
+from darkfringe.campaign import budget, costs, survey
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.reduction.description import Reduction
 from darkfringe.campaign.reduction.scheduling import reduce
@@ -46,7 +46,16 @@ def study(job: Job, section: str, name: str) -> None:
         superseded.note_use(job.folder, layout.work(section, name), job.key, points.needs)
 
 
-def study_contents(campaign: Campaign, section: str, name: str) -> Contents:
+def planned(campaign: Campaign, section: str, name: str) -> tuple[list[object], float, Contents]:
+    """What decides its points, its seconds on one core, and its further contents."""
+    cases = campaign.points[section, name]
+    if cases[0].survey is not None:
+        return survey.planned(campaign, layout.work(section, name), cases)
+    where = campaign, section, name
+    return list(map(keys.case_key, cases)), _seconds(*where), _contents(*where)
+
+
+def _contents(campaign: Campaign, section: str, name: str) -> Contents:
     """Its points' cubes and work. A search finds its points as it goes, so it may need any."""
     if section != "sweeps":
         return Contents({}, {layout.work(section, name): math.inf})
@@ -57,7 +66,7 @@ def study_contents(campaign: Campaign, section: str, name: str) -> Contents:
     return Contents.join([*stored, *(Contents({}, one.needs) for one in reductions)])
 
 
-def study_seconds(campaign: Campaign, section: str, name: str) -> float:
+def _seconds(campaign: Campaign, section: str, name: str) -> float:
     """On one core."""
     total, cases = 0.0, campaign.points[section, name]
     if campaign.settings.study(section, name).is_forecast:
@@ -95,6 +104,10 @@ class _Points:
                 for one in cases
             ]
         )
+
+    def survey(self, cases: list[Case]) -> list[list[Row]]:
+        found = survey.evaluate(self.job, layout.work(self.section, self.name), cases)
+        return [[one.row() for one in yields] for yields in found]
 
     def cubes_of(self, case: Case) -> str | None:
         return _reduction(self.section, self.name, case).cubes

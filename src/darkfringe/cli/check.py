@@ -53,6 +53,11 @@ def _content(campaign: Campaign) -> Iterator[str]:
     yield from (f"sweep {n}: {len(campaign.points['sweeps', n])} points" for n in settings.sweeps)
     yield from (f"tolerance {name}: {', '.join(t.keys)}" for name, t in settings.tolerances.items())
     yield from (f"sensitivity {name}" for name in settings.sensitivity)
+    for name, [case, *_] in campaign.surveys.items():
+        catalogue, file = campaign.catalogue(case), settings.surveys[name].population.file
+        yield f"survey {name}\n  {file}: {catalogue.population.account}"
+        habitable = catalogue.is_habitable.sum()
+        yield f"  {catalogue.universes:,} universes; {habitable:,} of the planets are habitable"
 
 
 def _cost(plan: Plan, cores: int | None) -> Iterator[str]:

@@ -1,9 +1,11 @@
 """What the terminal shows when a run has ended well."""
 
+import json
 import math
 import sys
 import textwrap
 from contextlib import suppress
+from pathlib import Path
 from typing import TextIO
 
 from rich import box
@@ -11,9 +13,11 @@ from rich.console import Console
 from rich.table import Table
 
 from darkfringe.campaign.run import Run
+from darkfringe.config.campaign import Campaign
 from darkfringe.errors import DarkfringeError
 from darkfringe.report.findings import blind_search, confirmation, rare_false_alarms
-from darkfringe.storage import layout
+from darkfringe.report.survey_findings import described
+from darkfringe.storage import layout, stores
 from darkfringe.storage.rows import Result, by_note, read_rows, study_doubts
 from darkfringe.wording import relative_if_shorter, short
 
@@ -53,11 +57,24 @@ def show_results(run: Run) -> None:
                 if not math.isnan(row["confirmation"]):
                     answer += f" by forecast; {confirmation(row)}"
                 print(f"tolerance {row['tolerance']}, {row['analysis']}: {answer}")
-    for doubt in study_doubts(run.plan.campaign, run.folder):
-        print(f"note on {doubt}")
+    with suppress(DarkfringeError, OSError):
+        _show_studies(run.plan.campaign, run.folder)
     has_report = (run.folder / layout.REPORT).exists()
     place = relative_if_shorter(run.folder / layout.REPORT if has_report else run.folder)
     print(f"the report is {place}" if has_report else f"the results are in {place}")
+
+
+def _show_studies(campaign: Campaign, folder: Path) -> None:
+    for name in campaign.surveys:
+        if (store := folder / layout.survey_detail(name)).exists():
+            for row in json.loads(stores.read_attributes(store)["results"]):
+                print(
+                    _wrapped(
+                        f"survey {name}, {row['scenario']}/{row['analysis']}: {described(row)}"
+                    )
+                )
+    for doubt in study_doubts(campaign, folder):
+        print(_wrapped(f"note on {doubt}"))
 
 
 def _show_table(results: list[Result]) -> None:

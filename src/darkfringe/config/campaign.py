@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from darkfringe.config import studies
@@ -15,12 +17,15 @@ from darkfringe.config.parsing.messages import explain, refusal
 from darkfringe.config.parsing.model import KeyProblem, Location, suggestion
 from darkfringe.config.parsing.yaml_file import Document, read_yaml
 from darkfringe.config.physical.notices import notices
+from darkfringe.config.physical.setup import pointed_at
 from darkfringe.config.record import dump, tables_in
 from darkfringe.config.scenario import Scenario, named, validated
 from darkfringe.config.settings import EXECUTION_KEYS, PAPER_ANALYSES, Settings
+from darkfringe.config.surveys import Catalogue, PopulationFile
+from darkfringe.errors import ConfigError
 
 # Beside a scenario's keys, a study may vary these.
-_VARIABLE_SETTINGS = ("seed", "false_alarm_probability", "analyses")
+_VARIABLE_SETTINGS = ("seed", "false_alarm_probability", "analyses", "surveys")
 
 
 def load_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> "Campaign":
@@ -38,9 +43,10 @@ class Campaign:
         self.settings = settings = Settings.of(document)
         self.name = settings.name or re.sub(r"[^\w+-]", "_", document.path.stem)
         self.cases = {
-            name: self._case(named(document, settings, name), settings)
-            for name in settings.scenarios
+            name: self._case(self._scenario(name), settings) for name in settings.scenarios
         }
+        self._catalogues: dict[PopulationFile, Catalogue] = {}
+        self.surveys = {name: self._survey_cases(name) for name in settings.surveys}
         # The points that are known beforehand. A search chooses its own between the two ends.
         self.points: dict[tuple[str, str], list[Case]] = {}
         for name, sweep in settings.sweeps.items():
@@ -67,7 +73,15 @@ class Campaign:
     @cached_property
     def tables(self) -> dict[str, str]:
         """The checksum of each table that any case reads, by its name as written."""
-        return dict(pair for case in self.all_cases for pair in tables_in(dump(case.scenario)))
+        populations = {file.file: one.sha256 for file, one in self._catalogues.items()}
+        return populations | dict(
+            pair for case in self.all_cases for pair in tables_in(dump(case.scenario))
+        )
+
+    def catalogue(self, case: Case) -> Catalogue:
+        """The population of a survey's case."""
+        assert case.survey is not None
+        return self._catalogues[case.survey.population]
 
     def notices(self) -> list[str]:
         """Warnings, each once, with the scenarios and sweeps that it concerns."""
@@ -121,6 +135,46 @@ class Campaign:
             ("sensitivity", name, "separations"), study, {"scene.planets": changes}
         )
 
+    def _scenario(self, name: str) -> Scenario:
+        try:
+            return named(self.document, self.settings, name)
+        except ConfigError as error:
+            if not (self.settings.surveys and re.search("star|latitude", str(error))):
+                raise
+            raise ConfigError(
+                f"{error}\nA survey replaces the star and its latitude, but a scenario is also "
+                "run by itself, so it needs its own, such as the Sun at 10 pc."
+            ) from None
+
+    def _survey_cases(self, name: str) -> list[Case]:
+        survey = self.settings.surveys[name]
+        chosen = (self.cases[one] for one in dict.fromkeys(survey.scenarios or self.cases))
+        return [self._surveying(case, name, self.settings, survey.analyses) for case in chosen]
+
+    def _surveying(
+        self, case: Case, name: str, settings: Settings, only: tuple[str, ...] | None
+    ) -> Case:
+        """A case that is pointed at the stars of a survey."""
+        survey, where = settings.surveys[name], ("surveys", name, "population")
+        try:
+            if (file := survey.population) not in self._catalogues:
+                self._catalogues[file] = Catalogue.read(file, self.document)
+        except KeyProblem as problem:
+            raise self._refuse((*where, *problem.keys), str(problem)) from None
+        catalogue = self._catalogues[file]
+        for index in np.flatnonzero(np.isnan(catalogue.zones[:, 0]))[:1]:
+            try:
+                pointed_at(case.scenario, catalogue.stars[index], 0.0)
+            except KeyProblem as problem:
+                row = catalogue.population.stars.row[index]
+                raise self._refuse((*where, "file"), f"{file.file}: {row}: {problem}") from None
+        if survey.optimise_for == "habitable" and not catalogue.is_habitable.any():
+            raise self._refuse(
+                (*where[:2], "optimise_for"), f"{file.file} has no habitable planet; use 'all'"
+            )
+        analyses = {one: settings.analyses[one] for one in only or case.analyses}
+        return replace(case, survey=survey, analyses=analyses, store_cubes=False)
+
     def _scenario_of(self, study: studies.Study) -> str:
         return study.scenario or next(iter(self.settings.scenarios))
 
@@ -145,6 +199,10 @@ class Campaign:
                     where, f"no such analysis; {suggestion('', self.settings.analyses)}"
                 )
             scenario = validated(self.document, mapping, name)
+            if isinstance(study, studies.Sweep) and study.survey is not None:
+                only = study.analyses or settings.surveys[study.survey].analyses
+                case = replace(self.cases[name], scenario=scenario)
+                return self._surveying(case, study.survey, settings, only)
             if study.is_forecast and not scenario.scene.active_planets:
                 raise self._refuse((*where[:2], "method"), "a forecast needs a planet; add one")
             return self._case(scenario, settings, study.analyses, ".".join(map(str, where[:2])))

@@ -14,11 +14,15 @@ from darkfringe.config.parsing.model import KeyProblem
 from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.physical.symmetry import rotational_symmetry
 from darkfringe.config.scenario import Scenario
+from darkfringe.config.surveys import Survey
 
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario with all that decides its numbers. `stream` names its random streams."""
+    """A scenario with all that decides its numbers. `stream` names its random streams.
+
+    With a `survey`, the scenario gives the instrument alone.
+    """
 
     stream: str
     seed: int
@@ -27,6 +31,7 @@ class Case:
     store_cubes: bool
     analyses: dict[str, AnalysisSettings]
     false_alarm_probability: float
+    survey: Survey | None = None
 
     @cached_property
     def cube_shape(self) -> tuple[int, int, int]:

@@ -12,6 +12,7 @@ from darkfringe.config.parsing.messages import explain
 from darkfringe.config.parsing.model import KeyProblem, Model, key, suggestion
 from darkfringe.config.parsing.yaml_file import Document
 from darkfringe.config.studies import Sensitivity, Study, Sweep, Tolerance
+from darkfringe.config.surveys import Survey
 
 EXECUTION_KEYS = {"backend", "batch_size", "cluster"}
 # Names that the results folder uses itself.
@@ -39,6 +40,7 @@ class Settings(Model):
     sweeps: dict[q.Name, Sweep] = key("Sweeps by name.", {})
     tolerances: dict[q.Name, Tolerance] = key("Tolerance searches by name.", {})
     sensitivity: dict[q.Name, Sensitivity] = key("Sensitivity curves by name.", {})
+    surveys: dict[q.Name, Survey] = key("Yields of planet populations, by name.", {})
     backend: Literal["auto", "cpu", "gpu"] = key("`auto` takes a GPU if there is one.", "auto")
     batch_size: q.Count | None = key("Realisations per simulation task; chosen by default.", None)
     cluster: Cluster = key("Where the Dask workers run.", {})
@@ -67,11 +69,12 @@ class Settings(Model):
 
     @model_validator(mode="after")
     def _usable_names(self) -> Self:
-        for section in ("scenarios", "analyses", *STUDIES):
+        taken = _TAKEN | ({"surveys"} if self.surveys else set())
+        for section in ("scenarios", "analyses", "surveys", *STUDIES):
             seen = set()
             for name in getattr(self, section):
                 folded = name.lower()
-                if folded.endswith(_TAKEN_ENDINGS) or (section == "scenarios" and folded in _TAKEN):
+                if folded.endswith(_TAKEN_ENDINGS) or (section == "scenarios" and folded in taken):
                     raise KeyProblem((section, name), "the results use this name; choose another")
                 if folded in seen:
                     raise KeyProblem((section, name), "differs from another only by case; rename")
@@ -88,6 +91,17 @@ class Settings(Model):
         refer(("featured_scenario",), [self.featured_scenario], self.scenarios)
         for name, analysis in self.analyses.items():
             refer(("analyses", name, "scenarios"), analysis.scenarios, self.scenarios)
+        for name, survey in self.surveys.items():
+            refer(("surveys", name, "scenarios"), survey.scenarios, self.scenarios)
+            refer(("surveys", name, "analyses"), survey.analyses, self.analyses)
+        for name, sweep in self.sweeps.items():
+            refer(("sweeps", name, "survey"), [sweep.survey], self.surveys)
+            for varied in sweep.vary:
+                if varied.split(".")[0] == "surveys" and varied.split(".")[1:2] != [sweep.survey]:
+                    raise KeyProblem(
+                        ("sweeps", name, "vary", varied),
+                        "has no effect, unless 'survey' names that survey",
+                    )
         for section in STUDIES:
             for name, study in getattr(self, section).items():
                 if study.scenario is None and len(self.scenarios) > 1:

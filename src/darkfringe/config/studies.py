@@ -94,6 +94,12 @@ class Sweep(Study):
     vary: dict[str, Values] = key("A list, or a range with the keys below, for each dotted key.")
     combine: Literal["grid", "together"] = key("Every combination, or in step.", "grid")
     store_cubes: bool = key("Keep each point's cubes.", False)
+    survey: q.Name | None = key("Give this survey's yields, in place of the summary.", None)
+
+    @property
+    def is_forecast(self) -> bool:
+        """A survey always is."""
+        return self.survey is not None or self.method == "forecast"
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
@@ -101,6 +107,10 @@ class Sweep(Study):
             raise KeyProblem("vary", "name at least one key")
         if self.is_forecast and self.store_cubes:
             raise KeyProblem("store_cubes", "a forecast has no cubes; remove it")
+        if self.survey is not None:
+            self.forbidden("a survey draws no realisations", "realisations")
+            if self.method == "monte_carlo":
+                raise KeyProblem("method", "a survey is always a forecast; remove it")
         lengths = []
         for name, values in self.vary.items():
             texts = [str(value) for value in listed(values)]

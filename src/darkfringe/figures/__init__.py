@@ -30,6 +30,7 @@ from darkfringe.figures.spectra import (
     plot_spectral_uncertainties,
 )
 from darkfringe.figures.studies import plot_sensitivity, plot_sweep, plot_tolerance
+from darkfringe.figures.surveys import plot_yield_by_planet, plot_yield_by_star, plot_yield_by_time
 
 __all__ = [
     "plot_blind_search",
@@ -57,4 +58,7 @@ __all__ = [
     "plot_test_statistics",
     "plot_tolerance",
     "plot_whitening",
+    "plot_yield_by_planet",
+    "plot_yield_by_star",
+    "plot_yield_by_time",
 ]

@@ -181,7 +181,7 @@ def plot_false_alarms(statistics: Results) -> Figure:
 @styled
 def plot_blind_search(statistics: Results) -> Figure:
     """The map's peak with and without planets."""
-    figure, grid = _one_panel_each(statistics)
+    figure, grid = style.one_panel_each(len(statistics), 3.6, 2.9)
     for axes, (label, data) in zip(grid, statistics.items(), strict=True):
         for name, colour in _HYPOTHESES.items():
             _histogram(
@@ -211,7 +211,7 @@ def plot_blind_search(statistics: Results) -> Figure:
 @styled
 def plot_rare_false_alarms(statistics: Results) -> Figure:
     """The Neyman-Pearson test's false-alarm rate against its threshold, far into the tail."""
-    figure, grid = _one_panel_each(statistics)
+    figure, grid = style.one_panel_each(len(statistics), 3.6, 2.9)
     for axes, (label, data) in zip(grid, statistics.items(), strict=True):
         axes.set(
             title=style.text(label),
@@ -238,11 +238,3 @@ def plot_rare_false_alarms(statistics: Results) -> Figure:
         )
     style.shared_legend(figure)
     return figure
-
-
-def _one_panel_each(statistics: Results) -> tuple[Figure, list[Axes]]:
-    columns = min(len(statistics), 3)
-    figure, grid = panels(-(-len(statistics) // columns), columns, 3.6, 2.9)
-    for axes in grid.flat[len(statistics) :]:
-        axes.set_visible(False)
-    return figure, list(grid.flat[: len(statistics)])

@@ -71,17 +71,17 @@ def _with_interval(data: xr.Dataset, name: str) -> list[xr.DataArray]:
 
 @styled
 def plot_sweep(sweep: xr.Dataset) -> Figure:
-    """A contour map for two numeric keys on a grid; curves otherwise."""
-    varied = list(sweep.attrs["varied"])
+    """A contour map for two numeric keys on a grid; curves otherwise, and for a survey."""
+    varied, curves = list(sweep.attrs["varied"]), _yields if "stars_visited" in sweep else _curves
     if "point" in sweep.dims:
-        return _curves(sweep, varied[0], [])
+        return curves(sweep, varied[0], [])
     numeric = [key for key in varied if _is_numeric(sweep[key]) and sweep.sizes[key] > 2]
-    if len(numeric) >= 2:
+    if len(numeric) >= 2 and curves is _curves:
         return _contours(
             sweep, numeric[0], numeric[1], [key for key in varied if key not in numeric[:2]]
         )
     along = (numeric or varied)[0]
-    return _curves(sweep, along, [key for key in varied if key != along])
+    return curves(sweep, along, [key for key in varied if key != along])
 
 
 def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]]:
@@ -95,27 +95,46 @@ def _slices(sweep: xr.Dataset, others: list[str]) -> list[tuple[str, xr.Dataset]
     return [(style.text(tuple(_shown(one[key]) for key in keys)), one) for one in slices]
 
 
+def _with_error(data: xr.Dataset, name: str) -> list[xr.DataArray]:
+    return [data[name] + sign * 1.96 * data[f"{name}_error"] for sign in (0, -1, 1)]
+
+
+def _draw_slice(
+    shown: dict[Axes, list[xr.DataArray]], along: xr.DataArray, index: int, count: int, label: str
+) -> Array:
+    """One of so many curves, in each of the axes; returns where its values lie."""
+    look = {"color": style.colour(index), "linestyle": style.DASHES[index % 4], "label": label}
+    joined = _is_numeric(along)
+    for axes, values in shown.items():
+        x = _place(axes, "x", along, along.name)
+        _band(axes, x if joined else x + 0.3 * (index + 0.5) / count - 0.15, values, joined, **look)
+    return x
+
+
+def _yields(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
+    figure, [row] = panels(1, 2, 4.4, 3.4)
+    for index, (label, one) in enumerate(slices := _slices(sweep, others)):
+        shown = {
+            axes: _with_error(one.fillna(0), kind)
+            for axes, kind in zip(row, style.YIELDS, strict=True)
+        }
+        _draw_slice(shown, one[along], index, len(slices), label)
+    for axes, label in zip(row, style.YIELDS.values(), strict=True):
+        axes.set(ylabel=label, ylim=(0, None))
+    style.shared_legend(figure)
+    return figure
+
+
 def _curves(sweep: xr.Dataset, along: str, others: list[str]) -> Figure:
     figure, [(probability, snr, alarms)] = panels(1, 3, 3.5, 3.4)
-    slices, joined = _slices(sweep, others), _is_numeric(sweep[along])
-    for index, (label, one) in enumerate(slices):
-        look = {"color": style.colour(index), "linestyle": style.DASHES[index % 4], "label": label}
-        reach = 1.96 * one["achieved_snr_error"]
+    for index, (label, one) in enumerate(slices := _slices(sweep, others)):
         shown = {
             probability: _with_interval(one, "np_detection_probability"),
-            snr: [one["achieved_snr"] + sign * reach for sign in (0, -1, 1)],
+            snr: _with_error(one, "achieved_snr"),
             alarms: _with_interval(one, "np_false_alarm_rate"),
         }
-        for axes, values in shown.items():
-            x = _place(axes, "x", one[along], along)
-            _band(
-                axes,
-                x if joined else x + 0.3 * (index + 0.5) / len(slices) - 0.15,
-                values,
-                joined,
-                **look,
-            )
-        snr.plot(x, one["snr"], "s", color=look["color"], fillstyle="none", markersize=6)
+        x = _draw_slice(shown, one[along], index, len(slices), label)
+        snr.plot(x, one["snr"], "s", color=style.colour(index), fillstyle="none", markersize=6)
     probability.set(ylabel=_PROBABILITY, ylim=(-0.03, 1.03))
     snr.set(ylabel="Signal-to-noise (σ)\nsquares: claimed", ylim=(0, None))
     alarms.set(ylabel="False-alarm rate at the analysis's\nown threshold (fraction)")

@@ -39,6 +39,10 @@ _LETTER_INCHES = 0.07
 WAVELENGTH, TIME = "Wavelength (µm)", "Time (d)"
 FLUX = "ph s⁻¹ m⁻² µm⁻¹"
 TEST_NAMES = {"np": "Neyman-Pearson", "ed": "Energy detector"}
+YIELDS = {
+    "detections": "Planets found (per universe)",
+    "habitable_detections": "Habitable planets found (per universe)",
+}
 # Stores by (scenario, analysis), or by any one label.
 Results = Mapping[Any, xr.Dataset]
 
@@ -49,6 +53,15 @@ def panels(
     """A figure with a two-dimensional array of axes, each of the given size in inches."""
     size = (columns * width, rows * height)
     return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **shared)
+
+
+def one_panel_each(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """So many panels, in rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    figure, grid = panels(-(-count // columns), columns, width, height)
+    for axes in grid.flat[count:]:
+        axes.set_visible(False)
+    return figure, list(grid.flat[:count])
 
 
 def text(label: object, width: int = 30) -> str:

@@ -1,6 +1,10 @@
 """The one place where a user's file becomes bytes, and bytes become text."""
 
 import codecs
+import io
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from darkfringe.errors import ConfigError
@@ -59,3 +63,16 @@ def _encoding(raw: bytes) -> str:
         if head[offset::2].count(0) > 0.4 * len(head):
             return encoding
     return "utf-8"
+
+
+def lines(raw: bytes) -> Iterator[str]:
+    """As `decode` gives them, one at a time, for a file too large to hold twice."""
+    encoding = _encoding(raw)
+    try:
+        deque(codecs.iterdecode(iter(partial(io.BytesIO(raw).read, 1 << 20), b""), encoding), 0)
+    except UnicodeDecodeError:
+        encoding = "cp1252"
+    ends = "\n" if b"\r\r\n" in raw[:10_000] else None
+    for line in io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace", newline=ends):
+        line = line.rstrip("\r\n\x1a\x00")
+        yield line if line.isascii() else line.translate(_TYPOGRAPHY)

@@ -129,10 +129,17 @@ class Optics:
         return np.exp(2j * np.pi * self.instants / self.rotation_period)
 
     def photon_covariance(self, means: Array) -> Array:
-        """The kernels' Poisson covariance (row, row), for mean counts (output, channel)."""
-        kernels, channels = self.kernels, means.shape[1]
-        blocks = np.einsum("kj,mj,jl,ln->klmn", kernels, kernels, means, np.eye(channels))
-        return blocks.reshape(len(kernels) * channels, -1)
+        """The kernels' covariance (..., row, row), for mean counts (..., output, channel)."""
+        kernels, (*batch, _, channels) = self.kernels, means.shape
+        blocks = np.zeros((*batch, *(len(kernels), channels) * 2))
+        np.einsum("...klml->...kml", blocks)[:] = np.einsum(
+            "kj,mj,...jl->...kml", kernels, kernels, means
+        )
+        return blocks.reshape(*batch, len(kernels) * channels, -1)
+
+    def read_covariance(self, noise: float) -> Array:
+        """The same for Gaussian noise of this RMS in every output and channel."""
+        return self.photon_covariance(np.full((len(self.combiner), len(self.band)), noise**2))
 
     def turned_positions(self, instants: Array) -> Array:
         """(input, *instants.shape, 2) in m."""

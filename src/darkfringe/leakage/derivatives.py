@@ -94,6 +94,18 @@ class Derivatives:
         """The counts (kernel, channel)."""
         return np.sum(self._atoms(weights) * coherence.value, axis=-1).real
 
+    def photon_covariance(self, coherence: Coherence) -> Array:
+        """The kernels' (row, row), with what the perturbations let through."""
+        means = self.mean_over_time(coherence, np.eye(len(self._optics.combiner)))
+        return self._optics.photon_covariance(np.maximum(means, 0))
+
+    def contrast(self) -> Array:
+        """(channel,): the share of a point source's fringes that the perturbations leave."""
+        pairs, kernels = slice(self.signs.shape[1], -1), self._optics.kernels
+        ideal = (kernels @ self._cross)[:, None, pairs]
+        overlap = np.sum(self._atoms(kernels)[..., pairs] * ideal.conj(), axis=(0, 2))
+        return overlap.real / (np.sum(np.abs(ideal) ** 2) or 1.0)
+
     def mean_counts(self, light: Light, weights: Array) -> Array:
         """(kernel, channel, frame), with the light as it changes in time."""
         inputs, atoms = self.signs.shape[1], self._atoms(weights)

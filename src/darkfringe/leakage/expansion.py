@@ -24,6 +24,9 @@ from darkfringe.leakage.autocorrelation import autocorrelation
 from darkfringe.leakage.derivatives import ANGLES, DEGREES, Coherence, Derivatives
 
 HIGHER_ORDERS = "higher orders"
+DIVERGES = "the perturbations are too large for its series to converge"
+SQUARES = "the squares of series with a few strong lines are far from Gaussian"
+_FEW_LINES = 0.1  # a sum of squared shares above this means fewer than ten effective lines
 _ORDER_OF_KINDS = [*DEGREES, *ANGLES]
 _NAMED_ORDERS = 2
 _MOST_ORDERS, _MOST_PRODUCTS = 8, 3000
@@ -74,32 +77,35 @@ class Expansion:
             return np.eye(1, self._sampling.frames)[0]
         return reduce(mul, (self._correlations[index] for index in rhythm))
 
-    def parts(self, coherence: Coherence, photons: Array) -> tuple[Parts, bool]:
-        """Up to where two orders in a row are negligible, and whether that point was reached."""
-        parts: Parts = {}
-        total, quiet = photons + np.diag(np.diag(photons) <= 0), 0
+    def has_few_lines(self, spectrum: int) -> bool:
+        """Whether scaling such a series to its RMS leaves it far from Gaussian."""
+        return not self._sampling.averaged and np.sum(self.spectra[spectrum] ** 2) > _FEW_LINES
+
+    def orders(self, coherence: Coherence, photons: Array) -> Iterator[tuple[Parts, float]]:
+        """One order after another, with the most that it adds to the variance of any sum."""
+        total = photons + np.diag(np.diag(photons) <= 0)
         for order in range(1, _MOST_ORDERS + 1):
-            strands = self._strands if order <= _NAMED_ORDERS else _merged(self._strands)
-            if math.comb(len(strands) + order - 1, order) > _MOST_PRODUCTS:
-                break
-            own = self.of_order(order, coherence)
+            if math.comb(len(self._strands_of(order)) + order - 1, order) > _MOST_PRODUCTS:
+                return
+            if not (parts := self.of_order(order, coherence)):
+                yield parts, 0.0
+                continue
             scale = np.sqrt(np.outer(*[np.diag(total)] * 2))
-            precision, excess = np.linalg.pinv(total / scale, hermitian=True) / scale, 0.0
-            for key, covariance in own.items():
-                # No frequency has more power than the autocorrelation's absolute sum.
-                excess += (
-                    np.vdot(precision, covariance) * 2 * np.abs(self.correlation(key[1])).sum()
-                )
-                parts[key] = parts.get(key, 0) + covariance
-                total = total + covariance
-            quiet = quiet + 1 if excess < _NEGLIGIBLE else 0
-            if quiet > 1 and order > _NAMED_ORDERS:
-                return parts, True
-        return parts, bool(quiet)
+            precision = np.linalg.pinv(total / scale, hermitian=True) / scale
+            # No frequency has more power than the autocorrelation's absolute sum.
+            peaks = (2 * np.abs(self.correlation(rhythm)).sum() for _, rhythm in parts)
+            yield (
+                parts,
+                sum(
+                    np.vdot(precision, one) * peak
+                    for one, peak in zip(parts.values(), peaks, strict=True)
+                ),
+            )
+            total = total + sum(parts.values())
 
     def of_order(self, order: int, coherence: Coherence) -> Parts:
         """The products of so many perturbations."""
-        strands = self._strands if order <= _NAMED_ORDERS else _merged(self._strands)
+        strands = self._strands_of(order)
 
         @cache
         def slopes(*kinds: str) -> Array:
@@ -123,6 +129,9 @@ class Expansion:
         if order == _NAMED_ORDERS:
             parts |= self._unresolved(coherence)
         return parts
+
+    def _strands_of(self, order: int) -> list[Strand]:
+        return self._strands if order <= _NAMED_ORDERS else _merged(self._strands)
 
     def _add_strands(self, name: str, kind: str, line_variance: Array) -> None:
         variances, spectra = line_variance.sum(axis=1), np.full(len(line_variance), -1)
@@ -173,6 +182,27 @@ class Expansion:
 
     def _tiled(self, colours: Array) -> Array:
         return np.tile(colours, [len(self._optics.kernels)] * 2)
+
+
+def summed(*series: Iterator[tuple[Parts, float]]) -> tuple[list[Parts], bool]:
+    """Each series until two orders in a row are negligible in all, and whether they ended so."""
+    totals: list[Parts] = [{} for _ in series]
+    quiet = 0
+    for order, terms in enumerate(zip(*series, strict=True), 1):
+        for total, (parts, _) in zip(totals, terms, strict=True):
+            total |= {key: total.get(key, 0) + covariance for key, covariance in parts.items()}
+        quiet = quiet + 1 if max(excess for _, excess in terms) < _NEGLIGIBLE else 0
+        if quiet > 1 and order > _NAMED_ORDERS:
+            break
+    return totals, bool(quiet)
+
+
+def by_rhythm(parts: Parts, photons: Array) -> dict[Rhythm, Array]:
+    """All of the noise, summed where it has the same autocorrelation."""
+    total: dict[Rhythm, Array] = {(): photons}
+    for (_, rhythm), covariance in parts.items():
+        total[rhythm] = total.get(rhythm, 0) + covariance
+    return total
 
 
 def _name(names: Iterator[str] | Sequence[str]) -> str:

@@ -11,30 +11,29 @@ from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import PerturbationModel
 from darkfringe.leakage.autocorrelation import cosine_powers
 from darkfringe.leakage.derivatives import Coherence, Derivatives
-from darkfringe.leakage.expansion import Expansion, Parts, Rhythm
+from darkfringe.leakage.expansion import (
+    DIVERGES,
+    SQUARES,
+    Expansion,
+    Parts,
+    Rhythm,
+    by_rhythm,
+    summed,
+)
 from darkfringe.sky.light import Light, Sources
 
 _SAMPLED_FRAMES = 7
-_FEW_LINES = 0.1  # a sum of squared shares above this means fewer than ten effective lines
 
 
 class NoiseModel:
-    """Stationary noise: a sum of `parts`, each with a covariance and an autocorrelation.
+    """Stationary noise: a sum of `parts`, each with a covariance and an autocorrelation."""
 
-    An `expansion` may be shared between scenarios that differ in sky and baselines alone.
-    """
-
-    def __init__(self, scenario: Scenario, expansion: Expansion | None = None) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.optics = optics = Optics.of(scenario)
-        self.expansion = expansion or Expansion(optics, PerturbationModel(scenario))
+        self.expansion = Expansion(optics, PerturbationModel(scenario))
         self.sources = Sources(scenario, optics)
-        terms = scenario.perturbations.given().values()
-        self._moves = any(term.acts_on == "position" for term in terms)
-        reading = np.full(
-            (len(optics.combiner), len(optics.band)), scenario.instrument.read_noise or 0.0
-        )
-        self._reading = optics.photon_covariance(reading**2)
-        self._is_scaled = scenario.perturbations.max_frequency is None
+        self._moves = scenario.perturbations.moves_collectors
+        self._reading = optics.read_covariance(scenario.instrument.read_noise or 0.0)
 
     @cached_property
     def light(self) -> Light:
@@ -51,7 +50,8 @@ class NoiseModel:
     @cached_property
     def ideal_covariance(self) -> Array:
         """The photon noise of the unperturbed instrument."""
-        return self.photon_covariance(self.light, Derivatives(self.optics, [])) + self._reading
+        still = Derivatives(self.optics, [])
+        return still.photon_covariance(still.coherence(self.light)) + self._reading
 
     @property
     def parts(self) -> Parts:
@@ -61,10 +61,7 @@ class NoiseModel:
     @cached_property
     def by_rhythm(self) -> dict[Rhythm, Array]:
         """All of the noise, summed where it has the same autocorrelation."""
-        total: dict[Rhythm, Array] = {(): self._all_photons}
-        for (_, rhythm), covariance in self.parts.items():
-            total[rhythm] = total.get(rhythm, 0) + covariance
-        return total
+        return by_rhythm(self.parts, self._all_photons)
 
     def covariances(self, bands: list[slice]) -> Array:
         """(band, row, row): the mean over each band of coefficients of the cosine transform."""
@@ -72,14 +69,10 @@ class NoiseModel:
         means = np.array([[own[band].mean() for own in powers] for band in bands])
         return np.tensordot(means, np.array(list(self.by_rhythm.values())), 1)
 
-    def photon_covariance(self, light: Light, derivatives: Derivatives | None = None) -> Array:
+    def photon_covariance(self, light: Light) -> Array:
         """(row, row), mean over the frames."""
-        derivatives, outputs = (
-            derivatives or self.expansion.derivatives,
-            np.eye(len(self.optics.combiner)),
-        )
-        means = derivatives.mean_over_time(derivatives.coherence(light), outputs)
-        return self.optics.photon_covariance(np.maximum(means, 0))
+        derivatives = self.expansion.derivatives
+        return derivatives.photon_covariance(derivatives.coherence(light))
 
     def mean_counts(self, light: Light) -> Array:
         """The kernels' (row, frame), mean over the perturbations."""
@@ -89,13 +82,13 @@ class NoiseModel:
     def doubts(self, weights: Array) -> Iterator[str]:
         """What the model leaves out, if it matters to a sum of the data with `weights` (row, ·)."""
         if not self._series[1]:
-            yield "the perturbations are too large for its series to converge"
+            yield DIVERGES
         products = weights @ weights.T
         whole = sum(np.vdot(products, one) for one in self.by_rhythm.values())
         if self.sources.discs and np.vdot(products, self._turning_noise()) > 0.02 * whole:
             yield "the tilted exozodi makes the noise change as the array turns"
-        if self._is_scaled and np.vdot(products, self._squares()) > 0.02 * whole:
-            yield "the squares of series with a few strong lines are far from Gaussian"
+        if np.vdot(products, self._squares()) > 0.02 * whole:
+            yield SQUARES
 
     @cached_property
     def _all_photons(self) -> Array:
@@ -104,10 +97,9 @@ class NoiseModel:
 
     @cached_property
     def _series(self) -> tuple[Parts, bool]:
-        if not self.expansion.spectra and self._is_scaled:
-            return {}, True
         coherence = self.expansion.derivatives.coherence(self.light)
-        return self.expansion.parts(coherence, self._all_photons)
+        [parts], converges = summed(self.expansion.orders(coherence, self._all_photons))
+        return parts, converges
 
     def _turning_noise(self) -> Array:
         """The first order in the light's deviation from its mean, at its strongest frequency."""
@@ -125,6 +117,6 @@ class NoiseModel:
         for (name, rhythm), covariance in self.parts.items():
             factors = name.split(" × ")
             is_square = len(factors) == 2 and len(set(factors)) == len(set(rhythm)) == 1
-            if is_square and np.sum(self.expansion.spectra[rhythm[0]] ** 2) > _FEW_LINES:
+            if is_square and self.expansion.has_few_lines(rhythm[0]):
                 total += covariance
         return total

@@ -57,6 +57,7 @@ def planned_figures(campaign: Campaign) -> list[PlannedFigure]:
     for case in cases.values():
         families.setdefault(_family(case), []).append(case)
     sections = {
+        "Yields": _surveys(campaign),
         "Detection": _detection(list(cases.values()), featured),
         "Maps and whitening": _maps(featured, list(families.values())),
         "Studies": _studies(campaign),
@@ -269,5 +270,26 @@ def _studies(campaign: Campaign) -> Iterator[PlannedFigure]:
     }
     for section, (figure, caption) in kinds.items():
         for name, study in getattr(campaign.settings, section).items():
-            words = _FORECASTS[section] if study.is_forecast else caption
-            yield _planned(figure, layout.study(section, name, "zarr"), f"{name}: {words}", of=name)
+            if campaign.points[section, name][0].survey is None:
+                words = f"{name}: {_FORECASTS[section] if study.is_forecast else caption}"
+                yield _planned(figure, layout.study(section, name, "zarr"), words, of=name)
+
+
+def _surveys(campaign: Campaign) -> Iterator[PlannedFigure]:
+    captions = {
+        figures.plot_yield_by_planet: "Planets found, by size and temperature.",
+        figures.plot_yield_by_star: "Planets found by stellar type, and each star's time.",
+        figures.plot_yield_by_time: "Planets found against the search time.",
+    }
+    for name in campaign.surveys:
+        for figure, caption in captions.items():
+            yield _planned(figure, layout.survey_detail(name), f"{name}: {caption}", of=name)
+    for name, sweep in campaign.settings.sweeps.items():
+        if sweep.survey is not None:
+            caption = (
+                f"{name}: The yields of survey {sweep.survey} across the sweep. Bands are 95 % "
+                "intervals of the mean over the universes."
+            )
+            yield _planned(
+                figures.plot_sweep, layout.study("sweeps", name, "zarr"), caption, of=name
+            )

@@ -13,6 +13,7 @@ from darkfringe.config.campaign import Campaign
 from darkfringe.config.record import as_yaml
 from darkfringe.report.figure_plan import PlannedFigure, planned_figures
 from darkfringe.report.findings import confirmation, findings
+from darkfringe.report.survey_findings import survey_findings
 from darkfringe.storage import layout
 from darkfringe.storage.rows import read_rows, study_doubts
 from darkfringe.wording import short
@@ -59,6 +60,7 @@ def render_page(campaign: Campaign, folder: Path) -> str:
         notices=[*campaign.notices(), *study_doubts(campaign, folder)],
         headline=_HEADLINE,
         findings={name: findings(campaign.cases[name], own) for name, own in results.items()},
+        surveys={name: survey_findings(campaign, folder, name) for name in campaign.surveys},
         summary=[result.summary for result in rows.results],
         planets=[row for one in rows.results if len(one.planets) > 1 for row in one.planets],
         planet_columns=_PLANET_COLUMNS,

@@ -1,14 +1,15 @@
-"""Blocks of analysed realisations on disk, from which any run resumes.
+"""Blocks of analysed realisations, or of a survey's stars, on disk, from which any run resumes.
 
 A realisation's records do not depend on its block, so blocks of any size serve any run.
 """
 
 import io
+import itertools
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from darkfringe.analysis.records import Records
 from darkfringe.errors import AbsenceError, DamageError
 from darkfringe.storage import files
 
+_Name = TypeVar("_Name")
 _BLOCK = re.compile(r"(\d+)-(\d+)\.npz")
 
 
@@ -45,20 +47,37 @@ def cover(folder: Path, count: int) -> Iterator[tuple[range, range | None]]:
         yield range(done, count), None
 
 
-def gather(folder: Path, count: int) -> Records:
-    """The records of the first `count` realisations."""
-    pieces = []
+def gaps(folders: dict[_Name, Path], count: int) -> Iterator[tuple[list[_Name], range]]:
+    """Each stretch of the first `count` that some of the folders lack, with their names."""
+    lacking = {
+        name: [one for one, block in cover(path, count) if not block]
+        for name, path in folders.items()
+    }
+    edges = {end for own in lacking.values() for one in own for end in (one.start, one.stop)}
+    for start, stop in itertools.pairwise(sorted(edges)):
+        if names := [name for name, own in lacking.items() if any(start in one for one in own)]:
+            yield names, range(start, stop)
+
+
+def pieces(folder: Path, count: int) -> Iterator[tuple[range, range, dict[str, Any]]]:
+    """Stretches of the first `count`, each with its block and that block's arrays."""
     for wanted, block in cover(folder, count):
         if block is None:
             raise _absence(block_path(folder, wanted))
-        records = Records(**_load(block_path(folder, block)))
-        pieces.append(records.rows(wanted.start - block.start, wanted.stop - block.start))
-    return Records.join(pieces)
+        yield wanted, block, _load(block_path(folder, block))
+
+
+def gather(folder: Path, count: int) -> Records:
+    """The records of the first `count` realisations."""
+    return Records.join(
+        Records(**arrays).rows(wanted.start - block.start, wanted.stop - block.start)
+        for wanted, block, arrays in pieces(folder, count)
+    )
 
 
 def save_records(folder: Path, block: range, records: Records) -> None:
     """The file appears only when it is whole."""
-    _save(block_path(folder, block), records.present())
+    save(block_path(folder, block), records.present())
 
 
 def pool_blocks(count: int) -> Iterator[range]:
@@ -72,7 +91,7 @@ def pool_blocks(count: int) -> Iterator[range]:
 
 def save_sums(path: Path, sums: PooledSums) -> None:
     """The file appears only when it is whole."""
-    _save(path, vars(sums).items())
+    save(path, vars(sums).items())
 
 
 def load_sums(path: Path) -> PooledSums:
@@ -80,7 +99,8 @@ def load_sums(path: Path) -> PooledSums:
     return PooledSums(**_load(path))
 
 
-def _save(path: Path, arrays: Iterable[tuple[str, Any]]) -> None:
+def save(path: Path, arrays: Iterable[tuple[str, Any]]) -> None:
+    """The file appears only when it is whole."""
     with files.replacing(path) as draft:
         np.savez(draft, **dict(arrays))
 

@@ -14,7 +14,17 @@ from darkfringe.config.case import Case
 from darkfringe.config.record import dump, without_file_names
 
 Stage = Literal[
-    "simulation", "analysis", "fits", "tails", "statistics", "model", "studies", "figures", "report"
+    "simulation",
+    "analysis",
+    "fits",
+    "tails",
+    "statistics",
+    "model",
+    "studies",
+    "planets",
+    "surveys",
+    "figures",
+    "report",
 ]
 
 # Raise a stage's revision when its numbers change, or the look of figures or report, and at no
@@ -27,6 +37,8 @@ REVISIONS: dict[Stage, int] = {
     "statistics": 3,  # the stores and the summary that follow from the records
     "model": 2,
     "studies": 2,
+    "planets": 1,  # each planet's signal-to-noise in a survey
+    "surveys": 1,  # the schedule and the yields
     "figures": 3,
     "report": 3,
 }

@@ -47,6 +47,16 @@ def study(section: str, name: str, suffix: str) -> str:
     return f"{section}/{name}.{suffix}"
 
 
+def survey(name: str) -> str:
+    """A survey's yields."""
+    return f"surveys/{name}.csv"
+
+
+def survey_detail(name: str, file: str = "survey.zarr") -> str:
+    """Its store, or `planets.csv` or `stars.csv`."""
+    return f"surveys/{name}/{file}"
+
+
 def figure(name: str, suffix: str) -> str:
     """As `png` or `pdf`."""
     return f"{FIGURES}/{name}.{suffix}"

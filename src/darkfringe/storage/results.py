@@ -136,6 +136,18 @@ class Results:
         """Load the correlation map of realisation 0, with its covariance and whitened data."""
         return stores.open_store(self._result(scenario, analysis, "maps"))
 
+    def survey(self, name: str | None = None) -> xr.Dataset:
+        """Load a survey's signal-to-noise for each planet, time for each star, and yields."""
+        parts = {path: path.split("/") for path in read_manifest(self.folder)}
+        names = [
+            own[1]
+            for path, own in parts.items()
+            if len(own) == 3 and path == layout.survey_detail(own[1])
+        ]
+        return stores.open_store(
+            self.folder / layout.survey_detail(self._choose("survey", name, names))
+        )
+
     def __repr__(self) -> str:
         lines = (
             f"\n  {name}: {', '.join(own) or 'cubes only'}" for name, own in self.analyses.items()

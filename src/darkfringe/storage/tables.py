@@ -2,19 +2,21 @@
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from darkfringe.storage import files
 
 
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     """An empty cell is a value that does not apply."""
     with files.replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, rows[0]))
-        writer.writerows(map(_cell, row.values()) for row in rows)
+        for index, row in enumerate(rows):
+            if not index:
+                writer.writerow(map(_cell, row))
+            writer.writerow(map(_cell, row.values()))
 
 
 def _cell(value: Any) -> Any:

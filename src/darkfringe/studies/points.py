@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import xarray as xr
 
-from darkfringe.analysis.performance import Performance
+from darkfringe.analysis.performance import Performance, Row
 from darkfringe.config.case import Case
 from darkfringe.forecasting.prediction import Prediction
 
@@ -25,6 +25,9 @@ class Points(Protocol):
         self, cases: list[Case], judge: Callable[[Prediction], _T]
     ) -> list[dict[str, tuple[_T, str]]]:
         """The same from forecasts, each with its doubts as a note."""
+
+    def survey(self, cases: list[Case]) -> list[list[Row]]:
+        """For each case of a survey, the yields of each analysis."""
 
     def cubes_of(self, case: Case) -> str | None:
         """Where a point's cubes are, if it keeps them."""

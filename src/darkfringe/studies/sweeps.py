@@ -16,7 +16,9 @@ def sweep(campaign: Campaign, name: str, points: Points) -> Outcome:
     """A row for each point and analysis."""
     settings, cases = campaign.settings.sweeps[name], campaign.points["sweeps", name]
     summaries: list[list[Row]]
-    if settings.is_forecast:
+    if settings.survey is not None:
+        summaries = points.survey(cases)
+    elif settings.is_forecast:
         summaries = [
             [
                 {"scenario": cases[0].stream, "analysis": analysis, **row, "note": note}

@@ -1,6 +1,5 @@
 """Send the workers whatever a list of reductions still lacks."""
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -40,15 +39,12 @@ def _gaps(
     folder: Path, reduction: Reduction, planned: set[str]
 ) -> Iterator[tuple[list[str], range]]:
     """Each stretch of realisations that some analyses lack, with their names."""
-    count, gaps = reduction.case.realisations, {}
+    count, folders = reduction.case.realisations, {}
     for name, own in reduction.folders.items():
         if (plan := f"{own} {count}") not in planned:
             planned.add(plan)
-            gaps[name] = [one for one, block in blocks.cover(folder / own, count) if not block]
-    edges = sorted({end for own in gaps.values() for one in own for end in (one.start, one.stop)})
-    for start, stop in itertools.pairwise(edges):
-        if names := [name for name, own in gaps.items() if any(start in one for one in own)]:
-            yield names, range(start, stop)
+            folders[name] = folder / own
+    return blocks.gaps(folders, count)
 
 
 def _pool(job: Job, reductions: list[Reduction]) -> None:

@@ -23,7 +23,7 @@ _ALTERNATIVES: tuple[tuple[set[str], ...], ...] = (
     ({"exponent"}, {"psd"}),
 )
 STUDIES = ("sweeps", "tolerances", "sensitivity")
-_USER_NAMED = {"planets", "terms", "scenarios", "analyses", *STUDIES}
+_USER_NAMED = {"planets", "terms", "scenarios", "analyses", "surveys", *STUDIES}
 
 
 def merge(base: Mapping[str, Any], override: Mapping[str, Any], parent: str = "") -> dict[str, Any]:

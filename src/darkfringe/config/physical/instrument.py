@@ -62,6 +62,11 @@ class OptimalBaseline(Model):
         PlainSerializer(str),
     ] = key("The separation to favour.", "habitable_zone")
     wavelength: q.Wavelength = key("The wavelength to favour.", "10 um")
+    factor: q.Positive | None = key(
+        "The baseline is this × wavelength ÷ separation. By default the array's best: 0.6 for the "
+        "X-array, where LIFEsim has 0.589645.",
+        None,
+    )
     min: q.Length | None = key("Shortest baseline; warns if it binds.", None)
     max: q.Length | None = key("Longest baseline; warns if it binds.", None)
 
@@ -264,7 +269,9 @@ class Instrument(Model):
 
     def optimal_baseline(self, goal: OptimalBaseline, star: Star | None) -> float:
         """The best nulling baseline in m, before limits."""
-        if (self.array.layout, self.combiner) == ("x_array", "double_bracewell"):
+        if goal.factor is not None:
+            best = goal.factor
+        elif (self.array.layout, self.combiner) == ("x_array", "double_bracewell"):
             best = architectures.X_ARRAY_BEST_SEPARATION
         else:
             best = architectures.best_separation(self.array.shape(), *self.matrices())

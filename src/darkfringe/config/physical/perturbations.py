@@ -217,6 +217,11 @@ class Perturbations(Model):
                 )
         return terms or None
 
+    @property
+    def moves_collectors(self) -> bool:
+        """Whether a term is of the kind `position`."""
+        return any(term.kind == "position" for term in (self.terms or {}).values())
+
     def given(self) -> dict[str, Perturbation]:
         """All that are present, by dotted key. Terms are sorted, so their order is no matter."""
         keys = {kind: getattr(self, kind) for kind in KINDS if getattr(self, kind)}

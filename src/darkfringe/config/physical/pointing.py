@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
+from darkfringe.arrays import Array
 from darkfringe.config.parsing import quantities as q
 
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d+)([hd°: ])\s*(\d+)[m': ]\s*(\d+(?:\.\d*)?)[s\"]?")
@@ -56,3 +57,10 @@ def ecliptic_pointing(ra: float, dec: float, start: datetime, after: float) -> t
         star = SkyCoord(ra, dec, unit="rad").transform_to(ecliptic)
         sun = get_sun(time).transform_to(ecliptic)
     return float(star.lon.rad - sun.lon.rad), float(star.lat.rad)
+
+
+def ecliptic_latitudes(ra: Array, dec: Array) -> Array:
+    """In rad, from ICRS degrees."""
+    from astropy.coordinates import SkyCoord
+
+    return SkyCoord(ra, dec, unit="deg").barycentricmeanecliptic.lat.rad

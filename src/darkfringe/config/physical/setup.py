@@ -15,7 +15,7 @@ from darkfringe.config.physical.files import EfficiencyFile, PowerSpectrumFile, 
 from darkfringe.config.physical.instrument import Instrument, OptimalBaseline
 from darkfringe.config.physical.perturbations import RMS_MEASURES, Perturbation, Perturbations
 from darkfringe.config.physical.pointing import Date, ecliptic_pointing
-from darkfringe.config.physical.scene import Scene, Spectrum
+from darkfringe.config.physical.scene import Exozodi, Scene, Spectrum, Star
 
 MAX_SUBSTEPS = 1000
 _Setup = TypeVar("_Setup", bound="Setup")
@@ -241,6 +241,32 @@ class Setup(Model):
 def calibration_of(scenario: _Setup) -> _Setup:
     """The scenario whose planet-free data calibrate this one."""
     return scenario._calibration or scenario
+
+
+def pointed_at(scenario: _Setup, star: Star, latitude: float) -> _Setup:
+    """The instrument at another star, with a face-on disc of one zodi and no planets.
+
+    The observation becomes the nearest whole number of rotations. Raises `KeyProblem`.
+    """
+    own, timing = scenario.scene, scenario.observation
+    if own.star is not None:
+        star = star.model_copy(
+            update={"enabled": own.star.enabled, "limb_darkening": own.star.limb_darkening}
+        )
+    disc = Exozodi(level=1, enabled=own.exozodi is None or own.exozodi.enabled)
+    turns = max(round(timing.duration / timing.period), 1)
+    frames = max(round(turns * timing.period / timing.frame_time), 1)
+    whole = {"duration": frames * timing.frame_time, "rotation_period": timing.period}
+    changes = {
+        "scene": own.model_copy(update={"star": star, "exozodi": disc, "planets": {}}),
+        "observation": timing.model_copy(update=whole),
+    }
+    twin = scenario.model_copy(
+        update=changes | dict.fromkeys(("calibrator", "realisations", "store_cubes"))
+    )
+    twin._baseline, twin._calibration = twin._resolve_baseline(), None
+    twin._pointing = scenario._pointing and (scenario._pointing[0], latitude)
+    return twin
 
 
 def has_constant_signal(scenario: Setup) -> bool:

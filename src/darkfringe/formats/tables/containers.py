@@ -7,7 +7,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from gzip import GzipFile
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,8 @@ from darkfringe.formats.tables.table import Column, Table
 from darkfringe.formats.text import decode
 
 MAX_TABLE_BYTES = 100_000_000
+FITS_MARK = b"SIMPLE  ="
+_PIECE = 1 << 20
 _OTHER_ARCHIVES = {b"BZh9": "bzip2", b"\xfd7zXZ": "xz"}
 _ASTROPY_FORMATS = {
     "ascii.ecsv": re.compile(r"\A\s*# %ECSV"),
@@ -29,12 +33,7 @@ _ASTROPY_FORMATS = {
 
 def read_tables(raw: bytes, path: Path) -> list[Table]:
     """Only a FITS file can have several. Raises ValueError."""
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _gunzip(raw)
-    for mark, name in _OTHER_ARCHIVES.items():
-        if raw.startswith(mark):
-            raise ValueError(f"it is compressed with {name}; unpack it, or use gzip")
-    if raw.startswith(b"SIMPLE  ="):
+    if (raw := unpacked(raw, MAX_TABLE_BYTES)).startswith(FITS_MARK):
         return _fits_tables(raw)
     text = decode(raw, path)
     for name, sign in _ASTROPY_FORMATS.items():
@@ -43,18 +42,26 @@ def read_tables(raw: bytes, path: Path) -> list[Table]:
     return [_with_psg_units(parse_delimited(text))]
 
 
-def _gunzip(raw: bytes) -> bytes:
+def unpacked(raw: bytes, limit: int) -> bytes:
+    """A file's content, whether or not gzip has compressed it. Raises ValueError."""
+    for mark, name in _OTHER_ARCHIVES.items():
+        if raw.startswith(mark):
+            raise ValueError(f"it is compressed with {name}; unpack it, or use gzip")
+    if not raw.startswith(b"\x1f\x8b"):
+        return raw
     try:
-        content = GzipFile(fileobj=io.BytesIO(raw)).read(MAX_TABLE_BYTES + 1)
+        pieces = iter(partial(GzipFile(fileobj=io.BytesIO(raw)).read, _PIECE), b"")
+        content = b"".join(islice(pieces, limit // _PIECE + 1))
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"it is gzip-compressed, but damaged ({error})") from None
-    if len(content) > MAX_TABLE_BYTES:
-        raise ValueError(f"unpacked, it exceeds the limit of {MAX_TABLE_BYTES / 1e6:g} MB")
+    if len(content) > limit:
+        raise ValueError(f"unpacked, it exceeds the limit of {limit / 1e6:g} MB")
     return content
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading(kind: str) -> Iterator[None]:
+    """Turn whatever astropy raises into a ValueError."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -67,7 +74,7 @@ def _fits_tables(raw: bytes) -> list[Table]:
     from astropy.io import fits
 
     tables = []
-    with _reading("fits"), fits.open(io.BytesIO(raw)) as hdus:
+    with reading("fits"), fits.open(io.BytesIO(raw)) as hdus:
         for number, hdu in enumerate(hdus):
             if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
                 # The header's own text, which astropy would read by other rules.
@@ -82,7 +89,7 @@ def _fits_tables(raw: bytes) -> list[Table]:
 def _astropy_table(text: str, kind: str) -> Table:
     from astropy import table
 
-    with _reading(kind):
+    with reading(kind):
         found = table.Table.read(text.strip("\n").split("\n"), format=kind)
         return Table(_columns(found, [getattr(one, "unit", None) for one in found.itercols()]))
 

@@ -1,0 +1,281 @@
+"""Yields against LIFEsim's, and each planet against the forecast and against realisations."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib import pyplot as plt
+
+import darkfringe as df
+from darkfringe import figures
+from darkfringe.campaign.plan import Plan
+from darkfringe.config.analysis import AnalysisSettings
+from darkfringe.config.campaign import load_campaign
+from darkfringe.config.parsing.merging import merge, nest
+from darkfringe.config.physical.setup import pointed_at
+from darkfringe.forecasting.many_planets import Bodies, Method, Surveyor
+from darkfringe.report.survey_findings import survey_findings
+from darkfringe.studies.surveys.schedule import schedule
+from darkfringe.studies.surveys.yields import Yield
+
+from cases import (
+    BLACKBODY,
+    KITE,
+    OPTIMISTIC,
+    PENTAGON,
+    PESSIMISTIC,
+    ROOT,
+    SMALL,
+    monte_carlo,
+    ripple,
+    scenario,
+)
+from in_process import perform
+from workflows import table
+
+LIFESIM, POPULATION = (
+    ROOT / "tests" / "data" / "lifesim",
+    ROOT / "config" / "data" / "population.txt",
+)
+
+
+def survey_file(folder, **changes):
+    content = yaml.safe_load((ROOT / "config" / "survey.yaml").read_text())
+    own = {
+        "sweeps": None,
+        "surveys.life.scenarios": ["ideal"],
+        "surveys.life.population.file": str(POPULATION),
+    }
+    for path, value in [*own.items(), *changes.items()]:
+        content = merge(content, nest(path, value))
+    (folder / "survey.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
+    return folder / "survey.yaml"
+
+
+def column(rows, name):
+    return np.array([row[name] for row in rows], float)
+
+
+@pytest.fixture(scope="module")
+def ideal(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("survey")
+    campaign = load_campaign(file := survey_file(folder))
+    perform(file, folder / "out", ["surveys"])
+    [case] = campaign.surveys["life"]
+    return folder / "out", case.survey, campaign.catalogue(case)
+
+
+def test_every_planet_and_star_is_lifesims(ideal):
+    ours, theirs = (
+        table(ideal[0] / "surveys/life/planets.csv")[:462],
+        table(LIFESIM / "planets.csv"),
+    )
+    for name in ("row", "universe", "star", "habitable"):
+        assert [row[name] for row in ours] == [row[name] for row in theirs]
+    # LIFEsim's stellar leakage is 4.45 % high, and it overcounts a planet's own photons.
+    excess = column(ours, "snr_1h") / column(theirs, "snr_1h") - 1
+    assert excess.min() > -0.005 and excess.max() < 0.05 and np.median(excess) < 0.012
+    ours, theirs = table(ideal[0] / "surveys/life/stars.csv")[:12], table(LIFESIM / "stars.csv")
+    for name in ("nulling_baseline_m", "hz_inner_au", "hz_outer_au", "ecliptic_latitude_deg"):
+        assert column(ours, name) == pytest.approx(column(theirs, name), rel=1e-7)
+    assert not list(ideal[0].rglob("cubes*"))
+
+
+@pytest.mark.parametrize("expected", json.loads((LIFESIM / "yields.json").read_text()))
+def test_every_schedule_is_lifesims(ideal, expected):
+    out, survey, catalogue = ideal
+    changes = {
+        "search_time": expected["search_time_d"] * 86400,
+        "optimise_for": "habitable" if expected["optimise_for_habitable"] else "all",
+    }
+    theirs, ours = (
+        Yield(
+            "",
+            "",
+            survey.model_copy(update=changes),
+            catalogue,
+            column(table(file)[:462], "snr_1h"),
+            np.zeros(12),
+            np.zeros(12, int),
+        )
+        for file in (LIFESIM / "planets.csv", out / "surveys/life/planets.csv")
+    )
+    assert np.flatnonzero(theirs.detected).tolist() == list(
+        map(int, expected["detected_rows"].split())
+    )
+    for times, name in zip(theirs.star_times, ("slew", "integration"), strict=True):
+        assert times == pytest.approx(list(expected[f"{name}_time_per_star_s"].values()), abs=2e-3)
+    for name in ("detections", "habitable_detections"):
+        mean = expected[f"mean_{name}_per_universe"]
+        assert (
+            theirs.row()[name] == pytest.approx(mean) and abs(ours.row()[name] - mean) * 20 < 2.01
+        )
+
+
+@given(st.integers(0, 2**32), st.floats(0, 3), st.floats(0.1, 40))
+def test_a_schedule_keeps_its_budget_and_finds_what_it_pays_for(seed, slew, budget):
+    rng = np.random.default_rng(seed)
+    host, needed = (
+        rng.integers(0, 5, 30),
+        np.where(rng.random(30) < 0.9, rng.lognormal(0, 2, 30), np.inf),
+    )
+    rows, is_target = [np.flatnonzero(host == star) for star in range(5)], rng.random(30) < 0.5
+    found = schedule(needed, is_target, rows, slew, 2 * budget)
+    times, detected = found.star_times(budget, 5), found.spent_until <= budget
+    assert np.array_equal(detected, needed <= times[host] - slew)
+    assert times.sum() == pytest.approx(budget) or detected[is_target & np.isfinite(needed)].all()
+
+
+def surveyed(one, settings):
+    """The scenario's own planet, as a survey has it over the same time."""
+    [planet], scene = one.scene.planets.values(), one.scene
+    angle = np.degrees(planet.separation.angle(scene.distance)) * 3600
+    values = planet.radius / 6.3781e6, planet.spectrum.blackbody, angle, scene.exozodi.level
+    # A second disc, so that this one lies between the levels that are computed.
+    bodies = Bodies(*np.array([values, (1, 300, 0.1, 200)]).T)
+    pointed, method = (
+        pointed_at(one, scene.star, np.radians(30)),
+        Method.of(AnalysisSettings(**settings), one),
+    )
+    return Surveyor(pointed).snr(pointed, bodies, [method])[0][0, 0] * np.sqrt(
+        one.observation.duration / 3600
+    )
+
+
+EVEN = {
+    "instrument.combiner": {
+        "matrix": [[1, 1, 1, 1], [1, -1, 1, -1]],
+        "scale": 0.5,
+        "kernels": [[0, 1]],
+    }
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [],
+        [KITE, OPTIMISTIC, ripple(0.1, 0.3)],
+        [PENTAGON, PESSIMISTIC, {"perturbations.max_frequency": "1 Hz"}],
+        [EVEN, OPTIMISTIC, {"instrument.read_noise": "200 electron"}],
+        [
+            PESSIMISTIC,
+            {
+                "observation": {"rotation_period": "2.5 d", "substeps": 4},
+                "instrument.channels.subsamples": 3,
+            },
+        ],
+        [
+            PESSIMISTIC,
+            {
+                "perturbations.terms.p": {"kind": "position", "rms": "20 cm"},
+                "perturbations.scale": 8,
+            },
+        ],
+    ],
+)
+@pytest.mark.parametrize("settings", [{"whitening": "diagonal"}, {}, {"temporal": True}])
+def test_bessel_functions_give_what_frames_give(changes, settings):
+    faint = {"scene.planets.earth": {"radius": "0.1 R_earth", "separation": "45 mas"}}
+    one = scenario(SMALL, BLACKBODY, faint, *changes)
+    # The two cut the frequencies into other bands.
+    assert surveyed(one, settings) == pytest.approx(
+        float(df.forecast(one, **settings).achieved_snr), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("star", "planet", "settings"),
+    [
+        (("0.2 R_sun", "3100 K", "4 pc"), ("1.1 R_earth", "280 K", "15 mas"), {"temporal": True}),
+        (("1.4 R_sun", "6500 K", "9 pc"), ("2.5 R_earth", "400 K", "70 mas"), {}),
+    ],
+)
+def test_a_planet_under_instability_noise_against_realisations(star, planet, settings):
+    changes = {
+        "scene.star": dict(zip(("radius", "temperature", "distance"), star, strict=True)),
+        "scene.planets.earth": {
+            "radius": planet[0],
+            "spectrum": {"blackbody": planet[1]},
+            "separation": planet[2],
+        },
+        "instrument.array.nulling_baseline": {"max": "100 m"},
+    }
+    one = scenario(SMALL, PESSIMISTIC, ripple(0.3, 0.3), changes)
+    found = monte_carlo(one, 1000, {"a": settings | {"covariance": "model"}}, spectra=0)["a"]
+    z = found.z("np", "h1")  # its width has the planet's own photon noise
+    snr = z.mean() / z.std()
+    assert abs(snr - surveyed(one, settings)) < 4 * np.sqrt((1 + snr**2 / 2) / len(z))
+
+
+def test_only_what_an_edit_concerns_is_computed_again(tmp_path):
+    def stars(rule="surveys", **changes):
+        output = perform(survey_file(tmp_path, **changes), tmp_path / "out", [rule])
+        return int(re.search(r"planets of (\d+) stars", output)[1])
+
+    assert stars() == 12
+    before = float(table(tmp_path / "out/surveys/life.csv")[0]["detections"])
+    assert (
+        stars(**{"surveys.life": {"snr": 10, "search_time": "9 d"}, "base.scene.exozodi.level": 7})
+        == 0
+    )
+    assert float(table(tmp_path / "out/surveys/life.csv")[0]["detections"]) < before
+    min(tmp_path.glob("out/.darkfringe/work/surveys/life/*/*.npz")).unlink()
+    assert (
+        stars() > 0 and float(table(tmp_path / "out/surveys/life.csv")[0]["detections"]) == before
+    )
+    assert stars(**{"base.scene.local_zodi.relative_longitude": "100 deg"}) == 12
+
+    vary = {"perturbations.scale": [0, 3], "surveys.life.search_time": ["9 d", "30 d"]}
+    assert (
+        stars("sweeps", sweeps={"s": {"survey": "life", "scenario": "optimistic", "vary": vary}})
+        == 24
+    )
+    found = xr.open_zarr(tmp_path / "out/sweeps/s.zarr", chunks=None)["detections"].values
+    assert found[0, 1].tolist() == [before] * 2 and found[1, 1, 0] < found[1, 1, 1] < before
+
+
+def test_a_stars_name_stays_text(tmp_path):
+    name = "=$a^ <b>"
+    (tmp_path / "p.txt").write_text(re.sub(r"\t[^\t\n]+\n", f"\t{name}\n", POPULATION.read_text()))
+    file = survey_file(tmp_path, **{"surveys.life.population.file": "p.txt", "realisations": 2})
+    perform(file, tmp_path / "out", ["surveys"])
+    assert table(tmp_path / "out/surveys/life/stars.csv")[0]["name"] == f"'{name}"
+    store = df.open_results(tmp_path / "out").survey()
+    for plot in (
+        figures.plot_yield_by_star,
+        figures.plot_yield_by_planet,
+        figures.plot_yield_by_time,
+    ):
+        plot(store).draw_without_rendering()
+        plt.close()
+    assert name in survey_findings(load_campaign(file), tmp_path / "out", "life")[-1].text
+    for kind in ("type", "star", "planet"):
+        assert store[f"detections_by_{kind}"][0].sum() == pytest.approx(
+            store.detected[0].sum() / 20
+        )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"surveys.life.population.file": "none.txt"},
+            r"surveys.life.population.file: .*no such file",
+        ),
+        ({"surveys.life.population.universes": 3}, "is too few"),
+        ({"surveys.life.scenarios": ["idea"]}, "did you mean 'ideal'"),
+        ({"surveys.life.duty_cycle": 80}, "duty_cycle"),
+        ({"base.scene.star": None}, "A survey replaces the star"),
+        ({"scenarios.surveys": {}}, "the results use this name"),
+        ({"sweeps.s": {"scenario": "ideal", "vary": {"surveys.life.snr": [5]}}}, "has no effect"),
+    ],
+)
+def test_a_faulty_survey_is_refused(tmp_path, changes, message):
+    with pytest.raises(df.ConfigError, match=message):
+        Plan(load_campaign(survey_file(tmp_path, **changes)))
