@@ -67,6 +67,6 @@ def campaign(file: Path, out: Path, *targets: str, cores: int = CORES) -> tuple[
         with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
             peak = max(peak, *(one.memory_info().rss for one in [process, *process.children(True)]))
             process.wait(0.25)
-    if not (out / "summary.csv").exists():
+    if not (out / (targets or ["summary.csv"])[0]).exists():
         sys.exit(f"{file} failed")
     return time.perf_counter() - start, peak / 1e9

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from darkfringe import Analysis, Scenario
+from darkfringe import Analysis, Scenario, forecast
 from darkfringe.campaign.analyse import reduction_of
 from darkfringe.campaign.plan import Plan
 from darkfringe.campaign.reduction.tasks import reduce_block
@@ -36,6 +36,7 @@ from measuring import (
     seconds,
     simulator,
 )
+from surveys import survey
 
 _PAPER_OBSERVATIONS = 4620
 
@@ -71,6 +72,19 @@ def fit(_: Path) -> Iterator[Line]:
     analysis.map(data[0])
     yield "Memory of that map, GB", tracemalloc.get_traced_memory()[1] / 1e9, "< 1"
     tracemalloc.stop()
+
+
+def forecasts(folder: Path) -> Iterator[Line]:
+    """Against the tests and spectra of 500 realisations, with no fits and no storage."""
+    analyses = {"whitened": {"fits": 0, "bootstrap": 0}}
+    [case] = load_campaign(
+        configuration(folder, store_cubes=False, analyses=analyses)
+    ).cases.values()
+    measure = partial(
+        reduce_block, folder, reduction_of(case), list(analyses), range(1, 501), "cpu"
+    )
+    share = ratio(partial(forecast, case.scenario), measure, 3)
+    yield "A forecast ÷ 500 realisations with their analysis", share, "≤ 0.03"
 
 
 def gpu(folder: Path) -> Iterator[Line]:
@@ -184,7 +198,8 @@ def main() -> None:
     arguments = parser.parse_args()
     threadpool_limits(1)
     groups: dict[str, Callable[[Path], Iterator[Line]]] = {
-        group.__name__: group for group in (kernel, fit, runs, sweep, memory, busy_share, gpu)
+        group.__name__: group
+        for group in (kernel, fit, forecasts, runs, sweep, memory, busy_share, gpu, survey)
     }
     groups["phringe"] = partial(phringe, arguments.phringe)
     print("| Measure | Measured | Target |\n|---|---|---|")

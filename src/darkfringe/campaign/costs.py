@@ -91,7 +91,7 @@ def analysis(case: Case, settings: AnalysisSettings, quota: Quota, index: int) -
     mixing = 0.4 + 0.009 * kernels * channels * (settings.whitening != "diagonal")
     iterating = 1 if settings.batches else 2
     if settings.covariance == "self":
-        iterating = 6 if settings.temporal else 3
+        iterating = 10 if settings.temporal else 3
     samples = case.scenario.instrument.channels.subsamples or 1
     in_time = 1 + 2 * bool(settings.temporal)
     learnt = settings.temporal and settings.covariance in ("calibration", "self")

@@ -26,7 +26,7 @@ def _results(survey: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
 def plot_yield_by_planet(survey: xr.Dataset) -> Figure:
     """Detections by the planets' size and temperature, with a panel for each result."""
     results = _results(survey)
-    figure, grid = style.one_panel_each(len(results), 3.9, 3.1)
+    figure, grid = style.one_panel_each(len(results), 4.4, 3.1)
     most = float(survey["detections_by_planet"].max()) or 1.0
     for axes, (label, one) in zip(grid, results, strict=True):
         counts = one["detections_by_planet"].values

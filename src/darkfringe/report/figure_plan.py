@@ -288,7 +288,8 @@ def _surveys(campaign: Campaign) -> Iterator[PlannedFigure]:
         if sweep.survey is not None:
             caption = (
                 f"{name}: The yields of survey {sweep.survey} across the sweep. Bands are 95 % "
-                "intervals of the mean over the universes."
+                "intervals of the mean over the universes. The schedule changes in steps, so with "
+                "few stars a curve may jump."
             )
             yield _planned(
                 figures.plot_sweep, layout.study("sweeps", name, "zarr"), caption, of=name

@@ -42,7 +42,7 @@ def findings(case: Case, results: list[Result]) -> Findings:
         Finding("False alarms", _false_alarms(case, best)),
         *(Finding("Whitening", text) for text in _whitening(case, results, best)),
         Finding("Noise", _noise(case, best)),
-        *(Finding("Forecast", text) for text in _forecast(best)),
+        *(Finding("Forecast", text) for text in _forecast(case, best)),
         *(
             Finding("Rare false alarms", text)
             for one in results
@@ -164,13 +164,12 @@ def _noise(case: Case, result: Result) -> str:
     return f"{cause} {photons}".strip()
 
 
-def _forecast(result: Result) -> Iterator[str]:
+def _forecast(case: Case, result: Result) -> Iterator[str]:
     row = result.summary
     if not math.isnan(row["forecast_achieved_snr"]):
-        yield (
-            f"It predicts a signal-to-noise of {row['forecast_achieved_snr']:.1f}. "
-            f"The test's variance is {budget(result.noise_shares)}."
-        )
+        shares = f" The test's variance is {budget(result.noise_shares)}."
+        value = f"It predicts a signal-to-noise of {row['forecast_achieved_snr']:.1f}."
+        yield value + shares * is_perturbed(case.scenario)
 
 
 def confirmation(tolerance: Row) -> str:
