@@ -1,5 +1,6 @@
 """A survey of a full-size population, against LIFEsim's time for it."""
 
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -48,19 +49,20 @@ def survey(folder: Path) -> Iterator[Line]:
             write_population(table, planets)
         content = yaml.safe_load((ROOT / "config" / "survey.yaml").read_text())
         content |= {"sweeps": {}, "analyses": {"whitened": {"temporal": temporal}}}
-        content["surveys"] = {"s": {"population": {"file": table.name}, "scenarios": [scenario]}}
+        population = {"file": table.name, "universes": UNIVERSES}
+        content["surveys"] = {"s": {"population": population, "scenarios": [scenario]}}
         (file := folder / f"{planets}_{scenario}_{temporal}.yaml").write_text(
             yaml.safe_dump(content)
         )
-        return campaign(file, file.with_suffix(""), "surveys/s.csv", cores=1)
+        return campaign(file, Path(tempfile.mkdtemp(dir=folder)), "surveys/s.csv", cores=1)
 
-    run(STARS // 100, "ideal")  # compiles
-    seconds, peak = run(PLANETS, "ideal")
-    yield "A survey with photon noise ÷ LIFEsim's", seconds / _LIFESIM_SECONDS, "≤ 0.1"
-    yield "Its largest process, GB", peak, "< 2"
-    half, few = (run(planets, "ideal")[0] for planets in (PLANETS // 2, PLANETS // 20))
-    linearity = (seconds - half) / 0.5 / ((half - few) / 0.45)
-    yield "The time per planet above ÷ below 200,000 planets", linearity, "about 1"
+    # Differences of times magnify their scatter, so each is the better of two.
+    sizes = PLANETS // 20, PLANETS, 2 * PLANETS
+    times, peaks = np.transpose([min(run(size, "ideal") for _ in range(2)) for size in sizes])
+    yield "A survey with photon noise ÷ LIFEsim's", times[1] / _LIFESIM_SECONDS, "≤ 0.1"
+    yield "Its largest process, GB", peaks[1], "< 2"
+    below, above = np.diff(times) / np.diff(sizes)
+    yield "The time per planet above ÷ below 400,000 planets", above / below, "about 1"
     for name, temporal in (("and whitening", False), ("and whitening in time", True)):
         seconds = run(PLANETS, "optimistic", temporal)[0]
         yield f"With instability noise {name} ÷ LIFEsim's", seconds / _LIFESIM_SECONDS, "≤ 0.5"
