@@ -55,6 +55,13 @@ SETTINGS = {
         }
     },
     "sensitivity": {"s": {"separations": ["1 au"], "analyses": ["b"]}},
+    "surveys": {
+        "v": {
+            "population": {"file": str(ROOT / "config" / "data" / "population.txt")},
+            "search_time": "200 d",
+            "analyses": ["b", "c", "d"],
+        }
+    },
 }
 # Each stage's stores, and the variables that belong to it; a variable counts for the first.
 RECORDS = ("np_h", "ed_h", "snr", "peak_", "np_estimated_h", "flux", "sigma", "temperature")
@@ -66,6 +73,8 @@ STAGES = {
     "statistics": ("default/*/*.zarr", ""),
     "model": ("default/model.zarr", ""),
     "studies": ("[ts]*/*.zarr", ""),
+    "planets": ("surveys/*/*.zarr", ("snr_1h", "nulling_baseline")),
+    "surveys": ("surveys/*/*.zarr", ""),
 }
 
 
@@ -74,7 +83,8 @@ def measure(folder):
     campaign = write_campaign(
         folder, COARSE, OPTIMISTIC, KITE, ORBIT, SECOND_PLANET, RICH, **SETTINGS
     )
-    perform(campaign, folder / "out", ["simulate", "analyse", "model", "tolerances", "sensitivity"])
+    rules = ["simulate", "analyse", "model", "tolerances", "sensitivity", "surveys"]
+    perform(campaign, folder / "out", rules)
     found, seen = {stage: {} for stage in STAGES}, set()
     for stage, (pattern, prefixes) in STAGES.items():
         for path in sorted((folder / "out").glob(pattern)):
