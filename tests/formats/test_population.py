@@ -70,7 +70,14 @@ def test_any_text_gives_the_right_values(
     raw = f"# drawn for a test{ending}{written(headings, rows, separator, ending)}{ending}".encode(
         encoding
     )
-    assert set(assert_right(gzip.compress(raw) if packs else raw).stars.name) == {'é, "a" [b];|'}
+    found = assert_right(gzip.compress(raw) if packs else raw)
+    assert set(found.stars.name) == {'é, "a" [b];|'}
+    assert ("Windows-1252" in found.account) == (encoding == "cp1252")
+
+
+def test_one_line_of_headings_is_enough_for_the_names():
+    for headings in ([[*OLD[:-1], "id"], NEW], [OLD, [*NEW[:-1], "id"]]):
+        assert assert_right(written(headings, ROWS).encode()).stars.name[0] == ROWS[0][-1]
 
 
 def test_p_pops_newest_layout():

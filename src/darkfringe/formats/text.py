@@ -9,6 +9,8 @@ from pathlib import Path
 
 from darkfringe.errors import ConfigError
 
+# Numbers and keys are ASCII, and µ and ° sit at the same place in the Western code pages.
+WESTERN = "cp1252"
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,12 +40,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(raw: bytes, path: Path) -> str:
     """Decode as editors and spreadsheets save, with plain spaces, minus signs and line ends."""
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        # Numbers and keys are ASCII, and µ and ° sit at the same place in the Western code pages.
-        text = raw.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a\x00")
+    text = raw.decode(encoding_of(raw), errors="replace").rstrip("\x1a\x00")
     if "\x00" in text:
         raise ConfigError(f"{path}: this is not a text file; save it as text, in UTF-8")
     return (
@@ -54,7 +51,17 @@ def decode(raw: bytes, path: Path) -> str:
     )
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The Unicode form that the bytes are in, or else `WESTERN`."""
+    encoding, pieces = _unicode_form(raw), iter(partial(io.BytesIO(raw).read, 1 << 20), b"")
+    try:
+        deque(codecs.iterdecode(pieces, encoding), 0)
+    except UnicodeDecodeError:
+        return WESTERN
+    return encoding
+
+
+def _unicode_form(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -67,12 +74,7 @@ def _encoding(raw: bytes) -> str:
 
 def lines(raw: bytes) -> Iterator[str]:
     """As `decode` gives them, one at a time, for a file too large to hold twice."""
-    encoding = _encoding(raw)
-    try:
-        deque(codecs.iterdecode(iter(partial(io.BytesIO(raw).read, 1 << 20), b""), encoding), 0)
-    except UnicodeDecodeError:
-        encoding = "cp1252"
     ends = "\n" if b"\r\r\n" in raw[:10_000] else None
-    for line in io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace", newline=ends):
+    for line in io.TextIOWrapper(io.BytesIO(raw), encoding_of(raw), errors="replace", newline=ends):
         line = line.rstrip("\r\n\x1a\x00")
         yield line if line.isascii() else line.translate(_TYPOGRAPHY)

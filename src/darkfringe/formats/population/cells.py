@@ -98,11 +98,11 @@ def _from_text(
         number, again = first.pop()
         try:
             second = locate(again)
-            if [one[::2] for one in second.values()] != [one[::2] for one in places.values()]:
+            if any(places[key][::2] != second[key][::2] for key in places.keys() & second):
                 raise ValueError("these headings contradict those above; keep one line")
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
-        places = second
+        places = places | second
     pick, rows = itemgetter(*(place.number for place in places.values())), chain(first, rows)
     parts: dict[str, list[Array]] = {key: [] for key in ("line", *places)}
     mark = ""

@@ -9,6 +9,7 @@ from darkfringe.arrays import Array
 from darkfringe.formats.population.cells import Cells, read_cells
 from darkfringe.formats.population.columns import COLUMNS
 from darkfringe.formats.tables.containers import unpacked
+from darkfringe.formats.text import WESTERN, encoding_of
 
 MAX_POPULATION_BYTES = 4_000_000_000
 _ROUNDING = 1e-5  # P-Pop writes five decimals
@@ -51,7 +52,8 @@ class Population:
 
 def read_population(raw: bytes, extension: str | None = None) -> Population:
     """Raises ValueError, with the line and the column."""
-    cells = read_cells(unpacked(raw, MAX_POPULATION_BYTES), extension)
+    raw = unpacked(raw, MAX_POPULATION_BYTES)
+    cells = read_cells(raw, extension)
     values = {key: _checked(cells, key) for key in cells.places}
     widest = 2 * (values["semi_major_axis"] + _ROUNDING) / values["distance"] + _ROUNDING
     if (bad := np.flatnonzero(values["separation"] > widest)).size:
@@ -82,6 +84,8 @@ def read_population(raw: bytes, extension: str | None = None) -> Population:
         for place in cells.places.values()
     )
     account = f"{len(host):,} planets of {len(first):,} stars, from the columns {', '.join(read)}"
+    if not "".join(names).isascii() and encoding_of(raw) == WESTERN:
+        account += "; it is not UTF-8, so the stars' names are taken to be in Windows-1252"
     return Population(planets, stars, account)
 
 
