@@ -22,8 +22,8 @@ def survey_findings(campaign: Campaign, folder: Path, name: str) -> list[Finding
     sought = "habitable planets" if survey.optimise_for == "habitable" else "planets"
     setting = (
         f"{survey.search_time / 86400:.4g} days among {store.sizes['star']:,} stars, scheduled for "
-        f"{sought}. Counts are means over {rows[0]['universes']:,} universes, at a signal-to-noise "
-        f"of {survey.snr:g}."
+        f"{survey.optimise_for} planets. Counts are means over {rows[0]['universes']:,} universes, "
+        f"at a signal-to-noise of {survey.snr:g}."
     )
     return [
         Finding("Search", setting),
