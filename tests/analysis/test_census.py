@@ -1,5 +1,8 @@
 """The search that is not told how many planets there are, and the errors of positions."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -52,6 +55,22 @@ def test_it_finds_what_can_be_found_and_invents_as_rarely_as_asked(tmp_path):
     assert stored.found_planet.values[:2].tolist() == [1, 0]
     with pytest.raises(ValueError, match="at least 10"):
         analysis.search_threshold(cubes.h0[:20], probability)
+
+
+def test_a_fit_leaves_no_arrays_for_the_collector():
+    """Workers collect rarely, so those of a hundred fits would add up."""
+    one = scenario({"instrument.channels.resolving_power": 30}, OPTIMISTIC)
+    analysis, [data] = df.Analysis(one, covariance="model"), df.Simulator(one).realise(1)
+    analysis.fit(data)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        analysis.fit(data)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < data.nbytes
 
 
 def test_a_faint_planets_position_has_honest_errors():

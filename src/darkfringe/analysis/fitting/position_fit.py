@@ -1,5 +1,6 @@
 """Positions and spectra together, by Levenberg-Marquardt with the fluxes projected out."""
 
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +82,9 @@ def _minimise(problem: "_Problem", starts: Array, fringe: float) -> tuple[_Solut
     """lmfit gets the residuals rotated so that only one per position matters, and one more for
     the rest. That changes neither χ² nor any step, and spares it 10⁵ rows."""
     import lmfit  # slow to import, and the points of a study fit nothing
+
+    # lmfit leaves our functions in reference cycles, which must not keep the arrays alive.
+    problem = weakref.proxy(problem)
 
     def at(parameters: lmfit.Parameters) -> _Solution:
         if problem.evaluations > _MAX_EVALUATIONS:
