@@ -41,7 +41,7 @@ analyses:
 
 surveys:
   life:
-    population: {file: data/population.txt} # 12 stars in 20 universes
+    population: {file: data/population.txt} # 12 stars of P-Pop's LTC3, in 20 universes
     snr: 7
     search_time: 30 d
     slew_time: 10 h

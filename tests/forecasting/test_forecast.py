@@ -95,15 +95,18 @@ def test_the_tests_variance_is_that_of_the_direct_sum(effect):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "calibrator"),
     [
-        {"whitening": "diagonal", "covariance": "model"},
-        {"covariance": "calibration"},
-        {"covariance": "model", "temporal": True},
+        ({"whitening": "diagonal", "covariance": "model"}, {}),
+        ({"covariance": "calibration"}, {}),
+        ({"covariance": "calibration"}, {"calibrator.perturbations.scale": 0.3}),
+        ({"covariance": "model", "temporal": True}, {}),
     ],
 )
-def test_signal_to_noise_and_flux_errors_are_those_of_realisations(settings):
+@pytest.mark.filterwarnings("ignore:.*poor covariance")
+def test_signal_to_noise_and_flux_errors_are_those_of_realisations(settings, calibrator):
     changes = {"instrument.channels.resolving_power": 8, "scene.planets.earth.radius": "6 R_earth"}
+    changes |= calibrator
     one, count = scenario(COARSE, BLACKBODY, NEAR, OPTIMISTIC, ripple(0.1, 0.3), changes), 1200
     found, expected = monte_carlo(one, count, {"a": settings})["a"], df.forecast(one, **settings)
     achieved, null = found.achieved_snr(), found.z("np", "h0")
@@ -152,6 +155,7 @@ def test_the_prototypes_forecast(separation, width, achieved, best):
             "tilted",
         ),
         ([OPTIMISTIC], {"covariance": "self"}, "one observation"),
+        ([{"calibrator.observation.duration": "2.5 d"}], {"covariance": "calibration"}, "poor"),
         ([BRACEWELL], {"subtract_mean": False}, "constant"),
     ],
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+from darkfringe.analysis.noise.bands import Bands
 from darkfringe.campaign import costs
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
@@ -15,7 +16,7 @@ from darkfringe.errors import DarkfringeError
 from darkfringe.forecasting.tails import CHAIN_LENGTH, CHAINS
 from darkfringe.simulation.streams import VARIABLES
 from darkfringe.sky.backgrounds import tilted_discs
-from darkfringe.storage import files, layout
+from darkfringe.storage import blocks, files, layout
 from darkfringe.wording import size
 
 PROCESS_BYTES = 400e6  # Python with its libraries
@@ -55,12 +56,12 @@ def disk_bytes(case: Case, as_point: bool = False) -> float:
     kernels, channels, frames = case.cube_shape
     each_count = 8 if case.scenario.instrument.read_noise else _BYTES_PER_COUNT
     chunk = max(each_count * kernels * channels * frames, _FILE_BYTES)
-    cubes = case.store_cubes * case.realisations * len(VARIABLES) * chunk
+    bulk = case.store_cubes * case.realisations * len(VARIABLES) * chunk + _pool_bytes(case)
     if as_point:
-        return cubes + len(case.analyses) * (100 * case.realisations + 1000 * channels)
+        return bulk + len(case.analyses) * (100 * case.realisations + 1000 * channels)
     spectra = case.realisations if case.store_cubes else min(case.realisations, DEEP_SPECTRA)
     each = 300 * case.realisations + 32 * channels * spectra + 32 * kernels * channels * frames
-    return cubes + len(case.analyses) * (each + 1e6) + 16 * _kept_squares(case)
+    return bulk + len(case.analyses) * (each + 1e6) + 16 * _kept_squares(case)
 
 
 def campaign_disk_bytes(campaign: Campaign) -> float:
@@ -135,6 +136,18 @@ def refuse_if_no_disk(campaign: Campaign, folder: Path) -> None:
             f"{folder} has {size(free)} free; use fewer realisations, 'store_cubes: false' or "
             "another folder"
         )
+
+
+def _pool_bytes(case: Case) -> float:
+    """The sums over blocks of calibrations, and their total."""
+    kernels, channels, frames = case.cube_shape
+    matrices = 0
+    for in_time in (False, True):
+        own = (one for one in case.analyses.values() if bool(one.temporal) == in_time)
+        if pooled := max((one.pooled(case.realisations) for one in own), default=0):
+            sums = 1 + len(list(blocks.pool_blocks(pooled)))
+            matrices += sums * (2 + in_time * len(Bands(frames).sizes))
+    return 8.0 * matrices * (kernels * channels) ** 2
 
 
 def _kept_squares(case: Case) -> int:

@@ -22,6 +22,7 @@ from darkfringe.config.scenario import Scenario
 from darkfringe.errors import SingularCovarianceError
 from darkfringe.forecasting.flux_errors import flux_variances
 from darkfringe.leakage.autocorrelation import covariance_of_sums
+from darkfringe.leakage.expansion import Rhythm
 from darkfringe.leakage.model import NoiseModel
 
 ESTIMATION = "estimated covariance"
@@ -44,7 +45,20 @@ class Moments(NamedTuple):
         return self.shift / self.width
 
 
+class _Wishart(NamedTuple):
+    """The moments of a sample covariance's inverse.
+
+    xᵀx grows by `bias`. A variance grows by `growth`, and gains `mixing` times xᵀx times the
+    trace of the true noise, whitened.
+    """
+
+    bias: float
+    growth: float
+    mixing: float
+
+
 _NO_TEST = Moments(0.0, np.nan, np.nan, np.nan, np.nan, {})
+_KNOWN = _Wishart(1, 1, 0)
 
 
 class Prediction:
@@ -107,14 +121,16 @@ class Prediction:
     @cached_property
     def sigma(self) -> Array:
         """The fluxes' claimed errors, flat over planets and channels."""
-        return np.sqrt(np.diag(self._for_spectra.estimator.covariance) / self._estimation[0])
+        return np.sqrt(np.diag(self._for_spectra.estimator.covariance) / self._estimation.bias)
 
     @cached_property
     def achieved_sigma(self) -> Array:
         """Their real scatter."""
         noise = self._for_spectra
-        variances = flux_variances(self.model, noise, self.target)
-        return np.sqrt(variances + self._estimation[1] * np.diag(noise.estimator.covariance))
+        variances = self._estimation.growth * flux_variances(self.model, noise, self.target)
+        mixed = self._mixed_in(self._sums(self._noise.whitener.weigh(self.target.signal)))
+        share = mixed and mixed / self._noise.energy
+        return np.sqrt(variances + share * np.diag(noise.estimator.covariance))
 
     @cached_property
     def ideal_sigma(self) -> Array:
@@ -156,13 +172,13 @@ class Prediction:
         return [*self.model.doubts(weights), *self._doubts_of_the_analysis()]
 
     def _doubts_of_the_analysis(self) -> Iterator[str]:
-        analysis, rows = self.analysis, len(self.target.signal)
+        analysis, rows, own = self.analysis, len(self.target.signal), self.moments
         is_single = analysis.covariance in ("calibration", "self")
         if analysis.covariance == "self" or (is_single and analysis.temporal):
             yield "it takes the noise as known, and this analysis learns it from one observation"
-        elif analysis.covariance == "calibration" and self.moments.width > 2:
-            yield "one calibration gives a poor covariance of noise as slow as this"
-        elif self._estimation == (1, 0) and self._samples < _FEW_SAMPLES * min(rows, 10):
+        elif is_single and (own.width > 2 or own.shares.get(ESTIMATION, 0) > 0.2):
+            yield "one calibration gives a poor covariance of this noise"
+        elif self._estimation == _KNOWN and self._samples < _FEW_SAMPLES * min(rows, 10):
             yield "it takes the noise as known, and this analysis learns it from few frames"
         if has_constant_signal(self.scenario) and not self.target.template.centred:
             yield "the kernels hold a constant, which 'subtract_mean: false' leaves in"
@@ -172,32 +188,44 @@ class Prediction:
         return self._noise.with_planets(self.analysis.whitening)
 
     @cached_property
-    def _estimation(self) -> tuple[float, float]:
-        """A sample covariance's factor on xᵀx, and the variance that it adds (Wishart's law)."""
+    def _estimation(self) -> _Wishart:
         analysis, n, p = self.analysis, self._samples, len(self.target.signal)
         is_plain = analysis.batches and analysis.estimator == "sample" and math.isfinite(n)
         if not is_plain or analysis.whitening == "diagonal" or n <= p + 3:
-            return 1, 0
-        added = (n - 1) * (n - p - 1) / ((n - p) * (n - p - 3)) - 1
-        return 1 if analysis.hartlap else n / (n - p - 1), added
+            return _KNOWN
+        mixing = (n - p - 1) / ((n - p) * (n - p - 3))
+        return _Wishart(1 if analysis.hartlap else n / (n - p - 1), mixing * (n - p - 1), mixing)
+
+    def _sums(self, weights: Array) -> dict[Rhythm, Array]:
+        correlation = self.model.expansion.correlation
+        return {one: covariance_of_sums(weights, correlation(one)) for one in self.model.by_rhythm}
+
+    def _mixed_in(self, sums: dict[Rhythm, Array]) -> float:
+        """The variance that an estimate's errors let in from all directions of the true noise."""
+        if not (mixing := self._estimation.mixing):
+            return 0.0
+        assumed = self._noise.whitener
+        return mixing * sum(
+            float(np.vdot(assumed.precision, true) * np.vdot(sums[rhythm], assumed.covariance))
+            for rhythm, true in self.model.by_rhythm.items()
+        )
 
     def _moments(self, signal: Array, planets: list[str]) -> Moments:
-        model, (bias, added) = self.model, self._estimation
+        model, estimation = self.model, self._estimation
         weights = self._noise.whitener.weigh(signal)
         if not (energy := float(np.vdot(weights, signal))) > 0:
             return _NO_TEST
-        sums = {
-            rhythm: covariance_of_sums(weights, model.expansion.correlation(rhythm))
-            for rhythm in model.by_rhythm
-        }
+        sums = self._sums(weights)
         variances = {name: float(np.vdot(sums[()], one)) for name, one in model.photons.items()}
         for (name, rhythm), covariance in model.parts.items():
             variances[name] = variances.get(name, 0) + float(np.vdot(sums[rhythm], covariance))
-        variances |= {ESTIMATION: added * energy} if added else {}
+        if estimation != _KNOWN:
+            added = (estimation.growth - 1) * sum(variances.values())
+            variances[ESTIMATION] = added + self._mixed_in(sums)
         whole, light = sum(variances.values()), model.sources.light(planets)
         own = np.vdot(sums[()], model.photon_covariance(light))
         means = [np.sum(weights * model.mean_counts(one)) for one in (model.light, light)]
-        scale = math.sqrt(bias / energy)
+        scale = math.sqrt(estimation.bias / energy)
         values = (
             np.array([energy, means[0], np.sqrt(whole), means[1], np.sqrt(whole + own)]) * scale
         )
