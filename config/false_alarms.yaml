@@ -36,6 +36,14 @@ scenarios:
     scene: {planets: {earth: {separation: 7 mas, radius: 10 R_earth}}}
   at_20_mas:
     scene: {planets: {earth: {separation: 20 mas, radius: 3 R_earth}}}
+  at_50_mas:
+    scene: {planets: {earth: {separation: 50 mas}}}
+  rippled_at_20_mas: # a tenth as much error that varies across the band
+    scene: {planets: {earth: {separation: 20 mas, radius: 3 R_earth}}}
+    perturbations:
+      terms:
+        amplitude_ripple: {kind: amplitude, rms: 0.01 %, correlation_length: 0.3}
+        piston_ripple: {kind: piston, rms: 0.15 nm, correlation_length: 0.3}
   three_planets:
     scene:
       planets:
@@ -69,15 +77,21 @@ analyses:
     fits: 0
     blind_search: {false_alarm_probability: 0.01}
     scenarios: [optimistic, pessimistic, few_frames]
-  channels_only: {covariance: pooled, fits: 0, scenarios: [at_7_mas, at_20_mas]}
+  channels_only:
+    covariance: pooled
+    fits: 0
+    scenarios: &near [at_7_mas, at_20_mas, at_50_mas, rippled_at_20_mas]
   in_time:
     covariance: pooled
     temporal: true
     fits: 500
     blind_search: {false_alarm_probability: 0.01}
     scenarios: [optimistic, pessimistic]
-  in_time_pooled: {covariance: pooled, temporal: true, fits: 0, scenarios: [at_7_mas, at_20_mas]}
-  in_time_single: {temporal: true, fits: 0, scenarios: [at_7_mas, at_20_mas, optimistic]}
+  in_time_pooled: {covariance: pooled, temporal: true, fits: 0, scenarios: *near}
+  in_time_single:
+    temporal: true
+    fits: 0
+    scenarios: [at_7_mas, at_20_mas, at_50_mas, rippled_at_20_mas, optimistic]
   in_time_self: {covariance: self, temporal: true, fits: 0, scenarios: [at_20_mas]}
   census:
     covariance: model
