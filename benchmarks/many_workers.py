@@ -4,9 +4,9 @@ Each stand-in sleeps as long as the real task is measured to take on this machin
 """
 
 import asyncio
-import json
 import logging
 import multiprocessing
+import shutil
 import subprocess
 import sys
 import time
@@ -25,15 +25,6 @@ from darkfringe.storage import cubes, files, layout
 from measuring import Line, configuration, seconds
 
 WORKERS, SCENARIOS, REALISATIONS = 200, 40, 5000
-_COLUMNS = (
-    "scenario",
-    "analysis",
-    "snr",
-    "achieved_snr",
-    "np_false_alarm_rate",
-    "np_detection_rate",
-    "note",
-)
 _DURATIONS: dict[str, float] = {}
 _SPANS: list[tuple[float, float]] = []
 # The cubes would take 130 GB, and none is written.
@@ -104,6 +95,7 @@ def _measure(folder: Path) -> dict[str, float]:
                 lambda b=block: tasks.reduce_block(folder, reduction, names, b, "cpu")
             ) / len(block)
         found["stores"] = seconds(lambda: analyse._write(folder, reduction, names[0], "cpu"))
+    analyse._write(folder, reduction, names[1], "cpu")
     return found
 
 
@@ -134,9 +126,10 @@ def _write(folder: Path, reduction: Any, name: str, _: str) -> None:
     for output in analyse.outputs_of(reduction.case):
         (folder / output).parent.mkdir(parents=True, exist_ok=True)
         (folder / output).touch()
-    summary = {"attributes": {"summary": json.dumps(dict.fromkeys(_COLUMNS, ""))}}
     store = folder / layout.result(reduction.case.stream, name, "statistics")
-    (store / "zarr.json").write_text(json.dumps(summary))
+    # The one real store, which `_measure` left beside the results.
+    real = folder.parent / layout.result("default", name, "statistics")
+    shutil.copy(real / "zarr.json", store)
 
 
 def _serve(pipe: Any, durations: dict[str, float]) -> None:

@@ -64,6 +64,13 @@ def draw_kernels(mixer: Mixer, light: Light, drives: Drive, keys: Array, out: Ar
                             row[t] += weight * drawn[t]
 
 
+@_compiled
+def fill_normals(rng: np.random.Generator, out: Array) -> None:
+    """NumPy's own numbers at twice its pace, after a slower start."""
+    for n in range(len(out)):
+        out[n] = rng.standard_normal()
+
+
 @_inlined
 def _one_of(drives: Drive, n: int) -> Drive:
     piston, incoherent, overlap, linear, quadratic, rows = drives
@@ -98,7 +105,9 @@ def _expect_channel(
     power, overlap = slots[5 * inputs : 6 * inputs], slots[6 * inputs :][:pairs]
     linear, gain = slots[6 * inputs + pairs :], slots[6 * inputs + 3 * pairs :]
     starts = mixer.starts[channel * len(slots) :]
-    for slot in range(len(slots)):
+    for step in range(len(slots)):
+        # To and fro, so that a channel starts with the rows that the last one left in the cache.
+        slot = len(slots) - 1 - step if channel % 2 else step
         if mixer.is_used[slot] or 5 * inputs <= slot < 6 * inputs + pairs:
             first, stop = starts[slot], starts[slot + 1]
             _add_rows(first, stop, mixer.weights, mixer.rows, drive.rows, slots[slot])

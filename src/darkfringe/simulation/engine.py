@@ -184,7 +184,10 @@ class Engine:
     def _normals(self, stream: Stream, indices: Sequence[int]) -> Array:
         normals = np.empty((len(indices), self.perturbations.normal_count))
         for index, row in zip(indices, normals, strict=True):
-            stream.series(index).standard_normal(out=row)
+            if self.perturbations.spread is None:
+                stream.series(index).standard_normal(out=row)
+            else:
+                cpu.fill_normals(stream.series(index), row)
         return normals
 
     def _drives(self, mixer: Mixer, normals: Array) -> Drive:
