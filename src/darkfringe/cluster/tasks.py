@@ -9,6 +9,7 @@ T = TypeVar("T", covariant=True)
 # A task should outlast its way through the scheduler, and yet be little to lose or wait for.
 _SHORTEST, _WORTH_PREPARING, _LONGEST = 0.02, 0.3, 2.0
 _TASKS_PER_WORKER = 3
+_MOST_PER_SECOND = 40  # on a large cluster, longer tasks spare the scheduler
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Task(Generic[T]):
 
 def task_seconds(total: float, workers: int) -> float:
     """How long tasks should be, for work that takes `total` seconds on one core."""
-    each = total / workers
-    return min(max(each / _TASKS_PER_WORKER, min(each, _WORTH_PREPARING), _SHORTEST), _LONGEST)
+    each, longest = total / workers, max(_LONGEST, workers / _MOST_PER_SECOND)
+    return min(max(each / _TASKS_PER_WORKER, min(each, _WORTH_PREPARING), _SHORTEST), longest)
 
 
 def split(stretch: range, seconds_each: float, seconds: float) -> Iterator[range]:
