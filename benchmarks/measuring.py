@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -57,16 +57,24 @@ def configuration(folder: Path, **content: Any) -> Path:
     return path
 
 
-def campaign(file: Path, out: Path, *targets: str, cores: int = CORES) -> tuple[float, float]:
-    """The wall time of a run, and the largest memory of any of its processes in GB."""
+class Usage(NamedTuple):
+    """A run's seconds on the clock and in all its processes, and the largest of those in GB."""
+
+    wall: float
+    cpu: float
+    peak: float
+
+
+def campaign(file: Path, out: Path, *targets: str, cores: int = CORES) -> Usage:
     words = [sys.executable, "-m", "darkfringe", "run", str(file), "--out", str(out)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    start, peak = time.perf_counter(), 0
+    start, peak, cpu = time.perf_counter(), 0, {}
     process = psutil.Popen([*words, "--cores", str(cores), "--", *targets], **quiet)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
-            peak = max(peak, *(one.memory_info().rss for one in [process, *process.children(True)]))
+            for one in [process, *process.children(True)]:
+                peak, cpu[one.pid] = max(peak, one.memory_info().rss), sum(one.cpu_times()[:2])
             process.wait(0.25)
     if not (out / (targets or ["summary.csv"])[0]).exists():
         sys.exit(f"{file} failed")
-    return time.perf_counter() - start, peak / 1e9
+    return Usage(time.perf_counter() - start, sum(cpu.values()), peak / 1e9)

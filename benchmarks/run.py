@@ -135,7 +135,7 @@ def runs(folder: Path) -> Iterator[Line]:
     campaign(measures["`quick.yaml`"][0], folder / "compiling", "summary.csv")
     for index, (name, (file, targets, target)) in enumerate(measures.items()):
         before = seconds(draws)
-        wall, peak = campaign(file, folder / f"out{index}", *targets)
+        wall, _, peak = campaign(file, folder / f"out{index}", *targets)
         units.append((before + seconds(draws)) / 300 * _PAPER_OBSERVATIONS)
         yield f"{name}, U", wall / units[-1], f"≤ {target}"
     yield "U, s", float(np.mean(units)), ""
@@ -153,7 +153,7 @@ def sweep(folder: Path) -> Iterator[Line]:
     file = configuration(
         folder, base=merge(OPTIMISTIC, coarse), realisations=20, sweeps={"s": {"vary": vary}}
     )
-    wall = campaign(file, folder / "out")[0]
+    wall = campaign(file, folder / "out").wall
     yield "The same for a sweep of 500 small points", _expected(file) / wall, "0.5 to 2"
 
 
@@ -161,7 +161,7 @@ def memory(folder: Path) -> Iterator[Line]:
     files = [
         configuration(folder, realisations=n, analyses={"w": {"fits": 0}}) for n in (300, 3000)
     ]
-    peaks = [campaign(file, file.with_suffix(""), "summary.csv")[1] for file in files]
+    peaks = [campaign(file, file.with_suffix(""), "summary.csv").peak for file in files]
     yield "Memory at 3,000 ÷ at 300 realisations", peaks[1] / peaks[0], "flat"
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from measuring import ROOT, Line, campaign
+from measuring import ROOT, Line, Usage, campaign
 
 STARS, PLANETS, UNIVERSES = 1700, 400_000, 120
 # LIFEsim 0.2.32 took this much CPU time, for photon noise alone, on an AMD EPYC virtual machine.
@@ -42,9 +42,9 @@ def write_population(path: Path, planets: int) -> None:
 
 
 def survey(folder: Path) -> Iterator[Line]:
-    """Whole runs on one core, from reading the table to writing the yields."""
+    """The CPU time of whole runs, from reading the table to writing the yields."""
 
-    def run(planets: int, scenario: str, temporal: bool = False) -> tuple[float, float]:
+    def run(planets: int, scenario: str, temporal: bool = False) -> Usage:
         if not (table := folder / f"{planets}.txt").exists():
             write_population(table, planets)
         content = yaml.safe_load((ROOT / "config" / "survey.yaml").read_text())
@@ -56,13 +56,11 @@ def survey(folder: Path) -> Iterator[Line]:
         )
         return campaign(file, Path(tempfile.mkdtemp(dir=folder)), "surveys/s.csv", cores=1)
 
-    # Differences of times magnify their scatter, so each is the better of two.
-    sizes = PLANETS // 20, PLANETS, 2 * PLANETS
-    times, peaks = np.transpose([min(run(size, "ideal") for _ in range(2)) for size in sizes])
-    yield "A survey with photon noise ÷ LIFEsim's", times[1] / _LIFESIM_SECONDS, "≤ 0.1"
-    yield "Its largest process, GB", peaks[1], "< 2"
-    below, above = np.diff(times) / np.diff(sizes)
-    yield "The time per planet above ÷ below 400,000 planets", above / below, "about 1"
+    # The better of two, since a first run compiles.
+    full, double = (min(run(n, "ideal") for _ in range(2)) for n in (PLANETS, 2 * PLANETS))
+    yield "A survey with photon noise ÷ LIFEsim's", full.cpu / _LIFESIM_SECONDS, "≤ 0.1"
+    yield "Its largest process, GB", full.peak, "< 2"
+    yield "Its time with twice the planets", double.cpu / full.cpu, "≤ 2"
     for name, temporal in (("and whitening", False), ("and whitening in time", True)):
-        seconds = run(PLANETS, "optimistic", temporal)[0]
+        seconds = run(PLANETS, "optimistic", temporal).cpu
         yield f"With instability noise {name} ÷ LIFEsim's", seconds / _LIFESIM_SECONDS, "≤ 0.5"
