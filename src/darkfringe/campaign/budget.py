@@ -31,7 +31,9 @@ def worker_bytes(case: Case) -> float:
     """A generous estimate of one worker's peak."""
     kernels, channels, frames = case.cube_shape
     outputs, inputs = case.scenario.instrument.matrices()[0].shape
-    planets, analyses = len(case.scenario.scene.active_planets), len(case.analyses)
+    searches = (one.blind_search for one in case.analyses.values())
+    sought = (one.max_planets or 0 for one in searches if one)
+    planets, analyses = max([len(case.scenario.scene.active_planets), *sought]), len(case.analyses)
     planes = 4 * inputs**2 + 2 * outputs + kernels * (12 + 16 * planets + 3 * analyses)
     geometry = 6 * inputs**2 * frames * case.scenario.observation.substeps
     squares = (kernels * channels * max(planets, 1)) ** 2 * 40.0 + _kept_squares(case)
