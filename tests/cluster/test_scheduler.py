@@ -55,6 +55,7 @@ def address(tmp_path_factory, credentials, tls):
         yield found
 
 
+@pytest.mark.processes
 def test_the_same_numbers_come_from_a_running_scheduler(address, tls, tmp_path):
     """And from a deep run on the same stream, cut into other blocks for 200 workers."""
     analyses = {

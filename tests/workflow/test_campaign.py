@@ -61,12 +61,14 @@ def test_the_terminal_shows_the_results_and_little_else(finished):
     assert "Finished jobid" in (finished / "out/logs/snakemake.log").read_text()
 
 
+@pytest.mark.processes
 def test_snakemakes_report_has_the_figures_with_captions(copy):
     run(copy / "campaign.yaml", copy / "out", targets=["--report", str(copy / "theirs.html")])
     page = (copy / "theirs.html").read_text()
     assert "null_depth.png" in page and "reaches one dark output. Scenario shaky." in page
 
 
+@pytest.mark.processes
 def test_forcerun_computes_anew_and_delete_all_output_deletes(copy):
     out, campaign = copy / "out", copy / "campaign.yaml"
     calm, summary = write_times(out / "calm"), (out / "summary.csv").read_text()
@@ -81,6 +83,7 @@ def test_forcerun_computes_anew_and_delete_all_output_deletes(copy):
     assert not list(out.glob(".darkfringe/work/scenarios/**/*.*"))
 
 
+@pytest.mark.processes
 def test_a_mistyped_target_is_refused_before_an_edit_clears_the_folder(copy):
     campaign, before = copy / "campaign.yaml", write_times(copy / "out")
     campaign.write_text(campaign.read_text().replace("shaky", "renamed"))
@@ -202,6 +205,7 @@ def test_editing_an_analysis_simulates_nothing(copy):
     ]
 
 
+@pytest.mark.processes
 def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, capsys):
     out, scenarios = copy / "out", json.loads(json.dumps(SETTINGS["scenarios"]))
     calm, kept = write_times(out / "calm"), write_times(out / "shaky/cubes.zarr/h1")
@@ -236,6 +240,7 @@ def test_more_realisations_are_added_and_damage_is_reported_then_mended(copy, ca
     assert "c.3.0.0.0 is missing or damaged" in message and "the chunk of snr is missing" in message
 
 
+@pytest.mark.processes
 def test_snakemake_takes_a_configuration_file_alone(tmp_path):
     campaign = write_campaign(
         tmp_path, SMALL, file="mine.yaml", scenarios={"only": {"scene": {"planets": None}}}
