@@ -143,12 +143,10 @@ def refuse_if_no_disk(campaign: Campaign, folder: Path) -> None:
 def _pool_bytes(case: Case) -> float:
     """The sums over blocks of calibrations, and their total."""
     kernels, channels, frames = case.cube_shape
-    matrices = 0
-    for in_time in (False, True):
-        own = (one for one in case.analyses.values() if bool(one.temporal) == in_time)
-        if pooled := max((one.pooled(case.realisations) for one in own), default=0):
-            sums = 1 + len(list(blocks.pool_blocks(pooled)))
-            matrices += sums * (2 + in_time * len(Bands(frames).sizes))
+    matrices = sum(
+        (1 + len(list(blocks.pool_blocks(pooled)))) * (2 + in_time * len(Bands(frames).sizes))
+        for in_time, pooled in case.pools.items()
+    )
     return 8.0 * matrices * (kernels * channels) ** 2
 
 

@@ -33,6 +33,14 @@ class Case:
     false_alarm_probability: float
     survey: Survey | None = None
 
+    @property
+    def pools(self) -> dict[bool, int]:
+        """The most calibrations that any analysis pools, by whether it whitens in time."""
+        each = (
+            (bool(one.temporal), one.pooled(self.realisations)) for one in self.analyses.values()
+        )
+        return {in_time: count for in_time, count in sorted(each) if count}
+
     @cached_property
     def cube_shape(self) -> tuple[int, int, int]:
         """(kernel, channel, frame), of the longer of target and calibration."""

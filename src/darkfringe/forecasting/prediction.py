@@ -128,9 +128,10 @@ class Prediction:
         """Their real scatter."""
         noise = self._for_spectra
         variances = self._estimation.growth * flux_variances(self.model, noise, self.target)
-        mixed = self._mixed_in(self._sums(self._noise.whitener.weigh(self.target.signal)))
-        share = mixed and mixed / self._noise.energy
-        return np.sqrt(variances + share * np.diag(noise.estimator.covariance))
+        if self._estimation != _KNOWN and (energy := self._noise.energy) > 0:
+            share = self._mixed_in(self._sums(self._weights)) / energy
+            variances += share * np.diag(noise.estimator.covariance)
+        return np.sqrt(variances)
 
     @cached_property
     def ideal_sigma(self) -> Array:
@@ -168,8 +169,7 @@ class Prediction:
 
     def doubts(self) -> list[str]:
         """Why the numbers may be off by more than 5 %. None holds a semicolon."""
-        weights = self._noise.whitener.weigh(self.target.signal)
-        return [*self.model.doubts(weights), *self._doubts_of_the_analysis()]
+        return [*self.model.doubts(self._weights), *self._doubts_of_the_analysis()]
 
     def _doubts_of_the_analysis(self) -> Iterator[str]:
         analysis, rows, own = self.analysis, len(self.target.signal), self.moments
@@ -182,6 +182,10 @@ class Prediction:
             yield "it takes the noise as known, and this analysis learns it from few frames"
         if has_constant_signal(self.scenario) and not self.target.template.centred:
             yield "the kernels hold a constant, which 'subtract_mean: false' leaves in"
+
+    @cached_property
+    def _weights(self) -> Array:
+        return self._noise.whitener.weigh(self.target.signal)
 
     @cached_property
     def _for_spectra(self) -> Noise:
@@ -202,10 +206,8 @@ class Prediction:
 
     def _mixed_in(self, sums: dict[Rhythm, Array]) -> float:
         """The variance that an estimate's errors let in from all directions of the true noise."""
-        if not (mixing := self._estimation.mixing):
-            return 0.0
         assumed = self._noise.whitener
-        return mixing * sum(
+        return self._estimation.mixing * sum(
             float(np.vdot(assumed.precision, true) * np.vdot(sums[rhythm], assumed.covariance))
             for rhythm, true in self.model.by_rhythm.items()
         )

@@ -64,13 +64,6 @@ def draw_kernels(mixer: Mixer, light: Light, drives: Drive, keys: Array, out: Ar
                             row[t] += weight * drawn[t]
 
 
-@_compiled
-def fill_normals(rng: np.random.Generator, out: Array) -> None:
-    """NumPy's own numbers at twice its pace, after a slower start."""
-    for n in range(len(out)):
-        out[n] = rng.standard_normal()
-
-
 @_inlined
 def _one_of(drives: Drive, n: int) -> Drive:
     piston, incoherent, overlap, linear, quadratic, rows = drives

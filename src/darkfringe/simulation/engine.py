@@ -14,6 +14,7 @@ from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import PerturbationModel, Series
 from darkfringe.simulation import cpu, gpu
 from darkfringe.simulation.inputs import Drive, Mixer, build_drive, build_mixer
+from darkfringe.simulation.normals import fill_normals
 from darkfringe.simulation.streams import Stream
 from darkfringe.sky.light import Light, Sources
 
@@ -184,10 +185,10 @@ class Engine:
     def _normals(self, stream: Stream, indices: Sequence[int]) -> Array:
         normals = np.empty((len(indices), self.perturbations.normal_count))
         for index, row in zip(indices, normals, strict=True):
-            if self.perturbations.spread is None:
+            if self.perturbations.spread is None:  # too few to repay the compiled loop's start
                 stream.series(index).standard_normal(out=row)
             else:
-                cpu.fill_normals(stream.series(index), row)
+                fill_normals(stream.series(index), row)
         return normals
 
     def _drives(self, mixer: Mixer, normals: Array) -> Drive:

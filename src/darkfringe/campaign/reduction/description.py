@@ -101,7 +101,7 @@ class Reduction:
 
     def pool_folder(self, name: str) -> str:
         """Holds the sums over blocks of calibrations."""
-        return f"{self._root}/pool{'-in-time' * bool(self.case.analyses[name].temporal)}"
+        return self._pool_folder(bool(self.case.analyses[name].temporal))
 
     def pool_total(self, name: str) -> str:
         """Holds the sums that an analysis pools."""
@@ -147,10 +147,12 @@ class Reduction:
         """For one calibration."""
         return 1.3 * self._observation_seconds
 
+    def _pool_folder(self, in_time: bool) -> str:
+        return f"{self._root}/pool{'-in-time' * in_time}"
+
     @property
     def _pools(self) -> dict[str, int]:
-        rising = sorted(filter(self.pooled, self.case.analyses), key=self.pooled)
-        return {self.pool_folder(name): self.pooled(name) for name in rising}
+        return {self._pool_folder(in_time): count for in_time, count in self.case.pools.items()}
 
     @property
     def _observation_seconds(self) -> float:
