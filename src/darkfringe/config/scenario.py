@@ -11,8 +11,9 @@ from darkfringe.config.parsing.merging import merge
 from darkfringe.config.parsing.messages import explain
 from darkfringe.config.parsing.model import Location, choose
 from darkfringe.config.parsing.yaml_file import Document, read_yaml
+from darkfringe.config.physical.checks import micrometres
 from darkfringe.config.physical.notices import notices
-from darkfringe.config.physical.setup import Setup, micrometres
+from darkfringe.config.physical.setup import Setup
 from darkfringe.config.settings import Settings
 from darkfringe.errors import ConfigError, DarkfringeWarning
 

@@ -7,13 +7,13 @@ import numpy as np
 from astropy import constants
 
 from darkfringe.arrays import MAS_PER_RADIAN
+from darkfringe.config.physical.checks import micrometres
 from darkfringe.config.physical.instrument import MAX_SUBSAMPLES, OptimalBaseline
+from darkfringe.config.physical.observation import MAX_SUBSTEPS
 from darkfringe.config.physical.setup import (
-    MAX_SUBSTEPS,
     Setup,
     all_files,
     collector_positions,
-    micrometres,
     perturbation_band,
     spectral_files,
     zodi_pointing,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import PrivateAttr, model_validator
@@ -11,43 +11,15 @@ from darkfringe.arrays import Array
 from darkfringe.config.parsing import quantities as q
 from darkfringe.config.parsing.merging import merge
 from darkfringe.config.parsing.model import KeyProblem, Location, Model, key
-from darkfringe.config.physical.files import EfficiencyFile, PowerSpectrumFile, to_wavelength
+from darkfringe.config.physical.checks import check_files, check_perturbations
+from darkfringe.config.physical.files import EfficiencyFile, PowerSpectrumFile
 from darkfringe.config.physical.instrument import Instrument, OptimalBaseline
-from darkfringe.config.physical.perturbations import RMS_MEASURES, Perturbation, Perturbations
-from darkfringe.config.physical.pointing import Date, ecliptic_pointing
+from darkfringe.config.physical.observation import Observation
+from darkfringe.config.physical.perturbations import Perturbations
+from darkfringe.config.physical.pointing import ecliptic_pointing
 from darkfringe.config.physical.scene import Exozodi, Scene, Spectrum, Star
 
-MAX_SUBSTEPS = 1000
 _Setup = TypeVar("_Setup", bound="Setup")
-
-
-class Observation(Model):
-    """The timing."""
-
-    duration: q.Duration = key("Total time; only whole frames are kept.")
-    frame_time: q.Duration = key("Detector integration time.")
-    rotation_period: q.Duration | None = key("By default the duration: one rotation.", None)
-    substeps: Annotated[int, q.Whole(high=MAX_SUBSTEPS)] = key(
-        "Array angles averaged within each frame.", 1
-    )
-    date: Date | None = key("Start of the observation (UTC), for the local zodi.", None)
-
-    @model_validator(mode="after")
-    def _has_frames(self) -> Self:
-        if self.frames < 1:
-            raise KeyProblem("frame_time", "is longer than the duration; shorten it")
-        return self
-
-    @property
-    def frames(self) -> int:
-        """The number of whole frames, forgiving a frame time rounded to a few digits."""
-        ratio = self.duration / self.frame_time
-        return math.floor(ratio + min(1e-4 * ratio, 0.25))
-
-    @property
-    def period(self) -> float:
-        """The rotation period in s."""
-        return self.rotation_period or self.duration
 
 
 class Calibrator(Model):
@@ -92,9 +64,9 @@ class Setup(Model):
     @model_validator(mode="after")
     def _resolve(self) -> Self:
         self._baseline = self._resolve_baseline()
-        self._check_files()
+        check_files(self.instrument, spectral_files(self))
         self._check_source_names()
-        self._check_perturbations()
+        check_perturbations(self.instrument, self.perturbations, perturbation_band(self))
         self._pointing = self._resolve_pointing()
         if self.calibrator is not None:
             self._calibration = self._resolve_calibrator(self.calibrator)
@@ -152,8 +124,8 @@ class Setup(Model):
         # A copy, so that the array keeps the baseline that was optimised for the target.
         twin = self.model_copy(update={**dict(calibrator), "calibrator": None})
         try:
-            twin._check_files()
-            twin._check_perturbations()
+            check_files(twin.instrument, spectral_files(twin))
+            check_perturbations(twin.instrument, twin.perturbations, perturbation_band(twin))
             twin._pointing = twin._resolve_pointing()
         except KeyProblem as problem:
             raise KeyProblem(("calibrator", *problem.keys), str(problem)) from None
@@ -165,77 +137,6 @@ class Setup(Model):
                 raise KeyProblem(
                     ("scene", "planets", name), f"instrument.{name} has that name; rename it"
                 )
-
-    def _check_files(self) -> None:
-        edges = self.instrument.channels.boundaries()
-        for where, table in spectral_files(self).items():
-            file, curve = table.file, table.curve
-            for row, reach in table.account.gaps:
-                low, high = np.sort(to_wavelength(reach).value)
-                if low < edges[-1] and high > edges[0]:
-                    what = "value" if where[0] == "instrument" else "flux"
-                    raise KeyProblem(
-                        where, f"{file}: {row}: the {what} is missing, and the channels need it"
-                    )
-            if curve.x[0] >= edges[-1] or curve.x[-1] <= edges[0]:
-                raise KeyProblem(
-                    where,
-                    f"{file} covers {micrometres(curve.x)} and the channels "
-                    f"{micrometres(edges)}; check the file and its wavelength_unit",
-                )
-            means = curve.averages(edges)
-            rounding = 1e-6 * means.max()
-            bad = np.flatnonzero(means <= 0 if where[0] == "instrument" else means < -rounding)
-            if bad.size:
-                raise KeyProblem(
-                    where,
-                    f"{file} is {'negative' if means[bad[0]] else 'zero'} in the channel at "
-                    f"{micrometres(edges[bad[0] : bad[0] + 2])}; mend it or narrow the channels",
-                )
-
-    def _check_perturbations(self) -> None:
-        outputs, inputs = self.instrument.matrices()[0].shape
-        low, high = perturbation_band(self)
-        for kind, perturbation in self.perturbations.given().items():
-            is_gain = perturbation.acts_on == "gain"
-            count, what = (outputs, "outputs") if is_gain else (inputs, "collectors")
-            for name in ("rms", "offset", "exponent"):
-                values = getattr(perturbation, name)
-                if isinstance(values, tuple) and len(values) != count:
-                    raise KeyProblem(
-                        f"perturbations.{kind}.{name}",
-                        f"has {len(values)} values for {count} {what}; give one for each",
-                    )
-            self._check_slope(kind, perturbation)
-            if perturbation.rms is None and perturbation.psd is None:
-                continue
-            if high <= low:
-                raise KeyProblem(
-                    "perturbations.max_frequency"
-                    if self.perturbations.max_frequency
-                    else "observation.frame_time",
-                    f"leaves no frequencies between the rotation's ({low:.3g} Hz) and the highest "
-                    f"({high:.3g} Hz); shorten the frames or raise max_frequency",
-                )
-            if (psd := perturbation.psd) is not None:
-                inside = np.clip([low, high], psd.curve.x[0], psd.curve.x[-1])
-                if inside[0] == inside[1] or not psd.curve.averages(inside)[0] > 0:
-                    raise KeyProblem(
-                        f"perturbations.{kind}.psd",
-                        f"{psd.file} has no power between {low:.3g} and {high:.3g} Hz; check its "
-                        "frequency_unit, or set perturbations.max_frequency",
-                    )
-
-    def _check_slope(self, name: str, term: Perturbation) -> None:
-        slope, limit = term.slope(self.instrument.channels.centres()), RMS_MEASURES[term.acts_on]
-        largest = slope.max() * max(np.max(term.rms or 0), np.abs(term.offset or 0).max())
-        if largest > limit.high:
-            where = self.instrument.channels.centres()[slope.argmax()] * 1e6
-            raise KeyProblem(
-                f"perturbations.{name}.wavelength_exponent",
-                f"makes the term {largest:.3g} {limit.unit}".strip() + f" at {where:.3g} µm, and "
-                f"the most is {limit.high:.3g}; check it and reference_wavelength",
-            )
 
 
 def calibration_of(scenario: _Setup) -> _Setup:
@@ -324,8 +225,3 @@ def all_files(scenario: Setup) -> dict[str, Spectrum | EfficiencyFile | PowerSpe
             if perturbation.psd is not None:
                 found[f"{prefix}perturbations.{kind}.psd"] = perturbation.psd
     return found
-
-
-def micrometres(span: Any) -> str:
-    """A range of wavelengths for a message."""
-    return f"{span[0] * 1e6:.4g} to {span[-1] * 1e6:.4g} µm"
