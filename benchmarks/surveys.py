@@ -56,11 +56,13 @@ def survey(folder: Path) -> Iterator[Line]:
         )
         return campaign(file, Path(tempfile.mkdtemp(dir=folder)), "surveys/s.csv", cores=1)
 
-    # The better of two, since a first run compiles.
-    full, double = (min(run(n, "ideal") for _ in range(2)) for n in (PLANETS, 2 * PLANETS))
-    yield "A survey with photon noise ÷ LIFEsim's", full.cpu / _LIFESIM_SECONDS, "≤ 0.1"
-    yield "Its largest process, GB", full.peak, "< 2"
-    yield "Its time with twice the planets", double.cpu / full.cpu, "≤ 2"
+    # Differences of times magnify their scatter, so each is the better of two.
+    sizes = PLANETS // 20, PLANETS, 2 * PLANETS
+    _, times, peaks = np.transpose([min(run(size, "ideal") for _ in range(2)) for size in sizes])
+    yield "A survey with photon noise ÷ LIFEsim's", times[1] / _LIFESIM_SECONDS, "≤ 0.1"
+    yield "Its largest process, GB", peaks[1], "< 2"
+    below, above = np.diff(times) / np.diff(sizes)
+    yield "The time per planet above ÷ below 400,000 planets", above / below, "about 1"
     for name, temporal in (("and whitening", False), ("and whitening in time", True)):
         seconds = run(PLANETS, "optimistic", temporal).cpu
         yield f"With instability noise {name} ÷ LIFEsim's", seconds / _LIFESIM_SECONDS, "≤ 0.5"
