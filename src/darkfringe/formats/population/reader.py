@@ -99,7 +99,7 @@ def _choose_table(tables: list[Table], extension: str | None) -> Table:
 
 
 def _read_cells(table: Table, places: dict[str, Place], headings: Headings) -> Cells:
-    """Read the needed columns. Every row must have just one cell for each heading."""
+    """Read the columns that have a unit as numbers, and the others as texts."""
     numbers = {}
     texts = []
     for key, place in places.items():
@@ -107,22 +107,9 @@ def _read_cells(table: Table, places: dict[str, Place], headings: Headings) -> C
             texts.append(place.index)
         else:
             numbers[place.index] = place.name
-    cells = table.read(numbers, texts)
-
-    for index, name in numbers.items():
-        values = cells.numbers[index].values
-        if values.ndim > 1:
-            raise ValueError(f"column {name} does not hold one value in each row")
-        if len(values) == 0:
-            raise ValueError("it has headings, but no rows")
-    if cells.uneven_row is not None:
-        line, length = cells.uneven_row
-        raise ValueError(f"line {line} has {length} cells for {headings.count} headings; mend it")
-    if table.width > headings.count:
-        raise ValueError(
-            f"{cells.row(0)} has {table.width} cells for {headings.count} headings, or a later "
-            "row has; give each column one heading, and put quotes around a name with spaces"
-        )
+    cells = table.read_headed(headings, numbers, texts)
+    if any(len(cells.numbers[index].values) == 0 for index in numbers):
+        raise ValueError("it has headings, but no rows")
     return cells
 
 
@@ -133,8 +120,6 @@ def _in_our_units(cells: Cells, places: dict[str, Place]) -> dict[str, Array]:
             values[key] = cells.texts[place.index]
             continue
         numbers = cells.numbers[place.index]
-        if numbers.is_percent:
-            raise ValueError(f"column {place.name} holds percentages")
         values[key] = numbers.values if place.scale == 1 else numbers.values * place.scale
     return values
 

@@ -258,7 +258,7 @@ def _letters(unit: str) -> str:
 
 
 def _read_cells(table: Table, places: dict[str, Place], headings: Headings) -> Cells:
-    """Read the columns. No row may have more cells than there are headings."""
+    """Read the columns that have a unit as numbers, and the others as texts."""
     if places["name"].position in table.withheld:
         raise ValueError("its names are pickled, which is not safe to read; save it as CSV")
     numbers = {}
@@ -268,21 +268,7 @@ def _read_cells(table: Table, places: dict[str, Place], headings: Headings) -> C
             texts.append(place.position)
         else:
             numbers[place.position] = place.heading
-    cells = table.read(numbers, texts)
-
-    for position, heading in numbers.items():
-        column = cells.numbers[position]
-        if column.values.ndim > 1 or column.is_percent:
-            raise ValueError(f"column {heading} does not hold one plain number in each row")
-    if cells.uneven_row is not None:
-        line, length = cells.uneven_row
-        raise ValueError(f"line {line} has {length} cells for {headings.count} headings; mend it")
-    if table.width > headings.count:
-        raise ValueError(
-            f"a row has {table.width} cells for {headings.count} headings; give each column one "
-            "heading, and put quotes around a name with spaces"
-        )
-    return cells
+    return table.read_headed(headings, numbers, texts)
 
 
 def _may_not_be_degrees(cells: Cells, ra: Place, headings: Headings) -> bool:

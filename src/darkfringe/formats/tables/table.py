@@ -129,6 +129,32 @@ class Table(ABC):
         `numbers` gives, for each column's index, what an error should call it.
         """
 
+    def read_headed(
+        self, headings: Headings, numbers: Mapping[int, str], texts: Sequence[int]
+    ) -> Cells:
+        """Do what `read` does, where each row must have just one cell for each of the `headings`.
+
+        A cell of a column of `numbers` must be one plain number, if it is any. Raises ValueError.
+        """
+        cells = self.read(numbers, texts)
+        for index, name in numbers.items():
+            column = cells.numbers[index]
+            if column.values.ndim > 1:
+                raise ValueError(f"column {name} does not hold one value in each row")
+            if column.is_percent:
+                raise ValueError(f"column {name} holds percentages")
+        if cells.uneven_row is not None:
+            line, length = cells.uneven_row
+            raise ValueError(
+                f"line {line} has {length} cells for {headings.count} headings; mend it"
+            )
+        if self.width > headings.count:
+            raise ValueError(
+                f"{cells.row(0)} has {self.width} cells for {headings.count} headings, or a later "
+                "row has; give each column one heading, and put quotes around a name with spaces"
+            )
+        return cells
+
     def pieces(self, numbers: Mapping[int, str], texts: Sequence[int] = ()) -> Iterator[Cells]:
         """Yield what `read` gives in successive pieces, so that a long table is not held whole."""
         yield self.read(numbers, texts)
