@@ -62,17 +62,17 @@ def test_the_signal_to_noise_of_a_short_run_has_an_honest_error(count, snr):
 def test_the_detection_probability_of_a_short_run_has_an_honest_interval(count, snr):
     runs = np.random.default_rng(0).normal(size=(800, 2, count))
     _, low, high = np.transpose(
-        [rates.detection_probability(null, other + snr, stats.norm.sf(3)) for null, other in runs]
+        [rates.margin_interval(null, other + snr, stats.norm.sf(3)) for null, other in runs]
     )
-    truth = stats.norm.cdf(snr - 3)
+    truth = snr - 3
     most_misses = 0.025 + 4 * np.sqrt(0.025 * 0.975 / len(runs))
     assert np.mean(low > truth) < most_misses and np.mean(high < truth) < most_misses
 
 
 def test_many_realisations_give_the_interval_of_the_margins_standard_error():
     null, planet = np.random.default_rng(0).normal([[0], [4]], [[1], [1.5]], size=(2, 100_000))
-    value, *ends = rates.detection_probability(null, planet, 0.001)
-    _, *expected = rates.as_probability(rates.detection_margin(null, planet, 0.001))
+    value, *ends = rates.as_probability(rates.margin_interval(null, planet, 0.001))
+    _, *expected = rates.as_probability(rates.detection_margin(null, planet, 0.001).interval())
     # The two differ in the next order of 1/√n.
     assert np.subtract(ends, value) == pytest.approx(
         np.subtract(expected, value), rel=4 / 100_000**0.5
@@ -92,7 +92,7 @@ def test_the_roc_curve_of_two_normal_laws():
 
 def test_bisection_finds_the_crossing_or_says_why_not():
     def search(offset, slope=1):
-        return find_crossing(lambda x: rates.Estimate(offset - slope * x, 0.05), 6)
+        return find_crossing(lambda x: rates.Estimate(offset - slope * x, 0.05).interval(), 6)
 
     assert search(0.4)[1:] == pytest.approx((0.4, 0.4 - 0.098, 0.4 + 0.098), abs=1e-4)
     assert [search(2).status, search(-1).status, search(-0.5, -1).status] == [

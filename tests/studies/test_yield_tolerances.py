@@ -32,7 +32,7 @@ def met_within(*stretches, error=0.0):
 
     def surplus(place):
         is_met = any(start <= place <= stop for start, stop in stretches)
-        return Estimate(1.0 if is_met else -1.0, error)
+        return Estimate(1.0 if is_met else -1.0, error).interval()
 
     return surplus
 

@@ -115,12 +115,15 @@ class Performance:
             return rates.counted_margin(null[: self.aside], planet[self.aside :], self.probability)
         return rates.detection_margin(null, planet, self.probability)
 
+    def margin_interval(self, test: str) -> rates.Rate:
+        """The `margin`, with its interval."""
+        if self.aside:
+            return self.margin(test).interval()
+        return rates.margin_interval(self.z(test, "h0"), self.z(test, "h1"), self.probability)
+
     def detection_probability(self, test: str) -> rates.Rate:
         """The detection probability at `true_threshold`, with its interval."""
-        if self.aside:
-            return rates.as_probability(self.margin(test))
-        null = self.z(test, "h0")
-        return rates.detection_probability(null, self.z(test, "h1"), self.probability)
+        return rates.as_probability(self.margin_interval(test))
 
     def achieved_snr(self) -> rates.Estimate:
         """The shift of the Neyman-Pearson test's z from H0 to H1, over its width under H0."""

@@ -33,6 +33,11 @@ class Estimate(NamedTuple):
     value: float
     error: float
 
+    def interval(self) -> Rate:
+        """The value with the interval that it has if its error is normal."""
+        reach = INTERVAL_WIDTHS * self.error
+        return Rate(self.value, self.value - reach, self.value + reach)
+
 
 class CountingErrors(NamedTuple):
     """The standard errors of a counted margin.
@@ -155,8 +160,8 @@ def detection_margin(null: Array, planet: Array, false_alarm_probability: float)
     return Estimate(float(margin), float(np.sqrt(variance)))
 
 
-def detection_probability(null: Array, planet: Array, false_alarm_probability: float) -> Rate:
-    """Φ of `detection_margin`, with an interval that holds for few realisations too.
+def margin_interval(null: Array, planet: Array, false_alarm_probability: float) -> Rate:
+    """The `detection_margin`, with an interval that holds for few realisations too.
 
     The margin's standard error would give too hopeful an interval there, since a width that comes
     out too small raises the margin and shrinks its error at once. So the interval holds each margin
@@ -177,7 +182,7 @@ def detection_probability(null: Array, planet: Array, false_alarm_probability: f
 
     low = _lowest_ratio(excess, np.hypot(shift_reach, most - clearance), planet_width)
     high = -_lowest_ratio(-excess, np.hypot(shift_reach, clearance - least), planet_width)
-    return Rate(*stats.norm.cdf([margin.value, low, high]).tolist())
+    return Rate(margin.value, low, high)
 
 
 def _lowest_ratio(numerator: float, reach: float, denominator: Rate) -> float:
@@ -224,14 +229,9 @@ def _margin_at(null: Array, planet: Array, false_alarm_probability: float) -> fl
     return float(stats.norm.ppf((detections + 0.5) / (len(planet) + 1)))
 
 
-def as_probability(margin: Estimate) -> Rate:
-    """Turn a margin into the probability Φ(margin), with its interval."""
-    reach = INTERVAL_WIDTHS * margin.error
-    return Rate(
-        value=float(stats.norm.cdf(margin.value)),
-        low=float(stats.norm.cdf(margin.value - reach)),
-        high=float(stats.norm.cdf(margin.value + reach)),
-    )
+def as_probability(margin: Rate) -> Rate:
+    """Turn a margin and its interval into the probability Φ(margin) and its interval."""
+    return Rate(*stats.norm.cdf(margin).tolist())
 
 
 def root_mean_square(squares: Array) -> Estimate:

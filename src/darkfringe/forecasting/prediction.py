@@ -337,8 +337,12 @@ class Prediction:
             "np_h0_mean": moments.mean,
             "np_h0_std": moments.width,
             "np_threshold": threshold,
-            **rate_columns("np_false_alarm_rate", rates.as_probability(false_alarm_margin)),
-            **rate_columns("np_detection_probability", rates.as_probability(self.margin())),
+            **rate_columns(
+                "np_false_alarm_rate", rates.as_probability(false_alarm_margin.interval())
+            ),
+            **rate_columns(
+                "np_detection_probability", rates.as_probability(self.margin().interval())
+            ),
             "sigma_ratio": float(sigma_ratios[first_finite]),
             "relative_flux_bias": self.relative_flux_bias,
             "relative_flux_bias_error": 0.0,

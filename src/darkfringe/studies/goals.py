@@ -25,7 +25,7 @@ _SHARE_DECIMALS = 12
 class Trial(NamedTuple):
     """By how much a point exceeds the goal, the goal's measure there, and the point's doubts."""
 
-    surplus: rates.Estimate
+    surplus: rates.Rate
     measure: rates.Rate
     doubts: str | None
 
@@ -44,8 +44,8 @@ def judge(goal: Goal, point: Point) -> Trial:
     if goal.detection_probability is not None:
         margin = point.margin(goal.test)
         needed = float(stats.norm.ppf(goal.detection_probability))
-        surplus = rates.Estimate(margin.value - needed, margin.error)
-        return Trial(surplus, rates.as_probability(margin), point.doubts())
+        excess = rates.Rate(margin.value - needed, margin.low - needed, margin.high - needed)
+        return Trial(excess, rates.as_probability(margin), point.doubts())
     if goal.snr is not None:
         value, error = _achieved_snr(goal, point)
         surplus = rates.Estimate(value - goal.snr, error)
@@ -53,8 +53,7 @@ def judge(goal: Goal, point: Point) -> Trial:
         assert goal.uncertainty_ratio is not None
         value, error = point.flux_error_ratio(goal.band)
         surplus = rates.Estimate(goal.uncertainty_ratio - value, error)
-    reach = rates.INTERVAL_WIDTHS * error
-    return Trial(surplus, rates.Rate(value, value - reach, value + reach), point.doubts())
+    return Trial(surplus.interval(), rates.Estimate(value, error).interval(), point.doubts())
 
 
 def yield_share(goal: Goal, result: Yield, ideal: Yield) -> YieldShare:
@@ -71,7 +70,7 @@ def judge_yield(goal: Goal, result: Yield, ideal: Yield) -> Trial:
     surplus = rates.Estimate(round(share - goal.yield_share, _SHARE_DECIMALS), error)
     reach = rates.INTERVAL_WIDTHS * error
     measure = rates.Rate(share, max(share - reach, 0.0), share + reach)
-    return Trial(surplus, measure, result.doubts_in_words())
+    return Trial(surplus.interval(), measure, result.doubts_in_words())
 
 
 def _counted_planets(goal: Goal, survey: Survey) -> str:

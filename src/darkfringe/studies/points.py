@@ -50,8 +50,8 @@ class Point(Protocol):
     def channel_snr(self, index: int) -> rates.Estimate:
         """Give one of the fluxes (planet × channel,) over its real error; 0 if it is not seen."""
 
-    def margin(self, test: str) -> rates.Estimate:
-        """Give Φ⁻¹ of the detection probability, at the true false-alarm probability."""
+    def margin(self, test: str) -> rates.Rate:
+        """Give Φ⁻¹ of the detection probability and its interval, at the true false-alarm rate."""
 
     def detection_probability(self, test: str) -> rates.Rate:
         """Give that probability itself, with its interval."""
@@ -130,9 +130,9 @@ class MeasuredPoint:
             return _NO_SIGNAL
         return rates.over_width(rates.Estimate(float(records.true_flux[0, index]), 0.0), estimates)
 
-    def margin(self, test: str) -> rates.Estimate:
+    def margin(self, test: str) -> rates.Rate:
         """Measure Φ⁻¹ of the detection probability."""
-        return self.performance.margin(test)
+        return self.performance.margin_interval(test)
 
     def detection_probability(self, test: str) -> rates.Rate:
         """Measure the detection probability."""
@@ -220,11 +220,11 @@ class ForecastPoint:
         snr = float(self.prediction.channel_snr[index])
         return _NO_SIGNAL if np.isnan(snr) else rates.Estimate(snr, 0.0)
 
-    def margin(self, test: str) -> rates.Estimate:
+    def margin(self, test: str) -> rates.Rate:
         """Forecast Φ⁻¹ of the detection probability."""
         if test != "np":
-            return rates.Estimate(np.nan, np.nan)
-        return self.prediction.margin()
+            return UNKNOWN
+        return self.prediction.margin().interval()
 
     def detection_probability(self, test: str) -> rates.Rate:
         """Forecast the detection probability."""
@@ -250,7 +250,7 @@ class ForecastPoint:
             probability = UNKNOWN
             if significance.achieved > 0:
                 margin = rates.Estimate(significance.achieved - threshold, 0.0)
-                probability = rates.as_probability(margin)
+                probability = rates.as_probability(margin.interval())
             achieved = self.feature_snr(label)
             row |= _feature_columns(label, significance.claimed, achieved, probability)
         return row

@@ -82,7 +82,7 @@ class ToleranceStudy(Study):
     ) -> tuple[Row, Trials]:
         tried: Trials = {}
 
-        def surplus(hardness: float) -> rates.Estimate:
+        def surplus(hardness: float) -> rates.Rate:
             fraction = self._fraction(hardness)
             if fraction not in tried:
                 tried[fraction] = self._try(evaluator, analysis, fraction)
@@ -101,7 +101,7 @@ class ToleranceStudy(Study):
             measured = self._try(monte_carlo, analysis, fraction)
             confirmation = measured.measure
             notes = [self._try(evaluator, analysis, fraction).doubts]
-            if not abs(measured.surplus.value) <= _AGREEMENT_ERRORS * measured.surplus.error:
+            if not _agrees_with_zero(measured.surplus):
                 notes.append(_DISAGREEMENT)
         elif self.settings.survey is not None:
             notes = [tried[self._fraction(crossing.value)].doubts]
@@ -244,3 +244,10 @@ class ToleranceStudy(Study):
             "goal_level": level,
         }
         return xr.Dataset(variables, coordinates, attributes)
+
+
+def _agrees_with_zero(surplus: rates.Rate) -> bool:
+    """Tell whether a surplus is 0 within its errors, on the side of its interval that faces 0."""
+    nearer_end = surplus.low if surplus.value > 0 else surplus.high
+    error = abs(nearer_end - surplus.value) / rates.INTERVAL_WIDTHS
+    return abs(surplus.value) <= _AGREEMENT_ERRORS * error
