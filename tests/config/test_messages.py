@@ -180,7 +180,6 @@ GAIN = {"kind": "gain", "rms": "1 %"}
             "wavelength_exponent: makes the term 34.8 at 4.04",
         ),
         ({TERM: {"kind": "position", "rms": "1 cm", "correlation_length": 1}}, "every wavelength"),
-        ({"perturbations.terms": {"a.b": GAIN}}, "a term with a dot"),
         ({"instrument.read_noise": "5 electron/s"}, "expected 0 or more electrons"),
         ({"instrument.thermal": {"temperature": "50 K", "emissivity": 2}}, "at most 1"),
         ({"instrument.channels.subsamples": 0}, "subsamples: '0' is impossible"),

@@ -137,8 +137,9 @@ class Settings(Model):
 
 
 def _check_own_survey(where: tuple[str, ...], varied: str, survey: str | None) -> None:
-    path = varied.split(".")
-    if path[0] == "surveys" and path[1:2] != [survey]:
+    section, _, rest = varied.partition(".")
+    is_own = survey is not None and f"{rest}.".startswith(f"{survey}.")
+    if section == "surveys" and not is_own:
         raise KeyProblem(where, "has no effect, unless 'survey' names that survey")
 
 

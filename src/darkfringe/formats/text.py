@@ -152,5 +152,4 @@ def _guess_unicode_encoding(raw: bytes) -> str:
 
 def escape_to_ascii(text: str) -> str:
     r"""Return `text` in printable ASCII, as a FITS header needs it: "étoile" gives "\xe9toile"."""
-    quoted = ascii(text)
-    return quoted[1:-1]
+    return text.encode("unicode_escape").decode("ascii")

@@ -5,12 +5,14 @@ are small, and are written and read whole. The stores of counts are not; see `cu
 """
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import xarray as xr
 
@@ -24,6 +26,9 @@ FORMAT_VERSION = 2
 _PACKAGES = ("darkfringe", "numpy", "scipy", "numba", "astropy", "lmfit", "xarray", "zarr")
 # Other programs read an attribute as a 64-bit integer, so a larger seed is stored as text.
 _LARGEST_INTEGER = 2**63 - 1
+# An array's name is that of its folder. A sweep names arrays after its keys, which may hold any
+# name of a planet. So what some file system forbids is written as in a URL: "/" as "%2F".
+_NOT_IN_A_FOLDERS_NAME = re.compile(r'[%/\\:*?"<>|]')
 
 
 @cache
@@ -85,19 +90,25 @@ def reading(store: Path, part: str = "") -> Iterator[None]:
 def write_store(dataset: xr.Dataset, path: Path) -> None:
     """Write a dataset as a complete store, atomically, in the place of any that is there."""
     attributes = dict(dataset.attrs)
-    # xarray knows a coordinate that is not an axis by this attribute.
-    other_coordinates = [str(name) for name in dataset.coords if name not in dataset.dims]
+    # xarray knows a coordinate that is not an axis by this attribute, which spaces divide.
+    other_coordinates = [_stored_name(name) for name in dataset.coords if name not in dataset.dims]
     if other_coordinates:
-        attributes["coordinates"] = " ".join(other_coordinates)
+        attributes["coordinates"] = " ".join(name.replace(" ", "%20") for name in other_coordinates)
     with files.replacing(path) as draft:
         arrays = {}
         for name, variable in dataset.variables.items():
-            axes = [str(axis) for axis in variable.dims]
-            arrays[str(name)] = zarr_files.write_array(
-                draft / str(name), variable.values, axes, variable.attrs
+            axes = [_stored_name(axis) for axis in variable.dims]
+            stored_name = _stored_name(name)
+            arrays[stored_name] = zarr_files.write_array(
+                draft / stored_name, variable.values, axes, variable.attrs
             )
         zarr_files.write_group(draft, arrays, attributes)
         (draft / layout.STAMP).touch()
+
+
+def _stored_name(name: object) -> str:
+    """Give the name of an array or an axis as a store has it; `unquote` gives it back."""
+    return _NOT_IN_A_FOLDERS_NAME.sub(lambda match: quote(match[0], safe=""), str(name))
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -109,7 +120,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 def open_store(path: Path) -> xr.Dataset:
-    """Load all of a small store into the dataset that `xarray.open_zarr` would give."""
+    """Load all of a small store as `xarray.open_zarr` would, but with the names unquoted."""
     attributes = read_attributes(path)
     with reading(path):
         arrays = zarr_files.read_metadata(path)["consolidated_metadata"]["metadata"]
@@ -122,5 +133,7 @@ def open_store(path: Path) -> xr.Dataset:
         # xarray wrote the stores of format 1, and left these two attributes for its own use.
         array_attributes.pop("_FillValue", None)
         other_coordinates += array_attributes.pop("coordinates", "").split()
-        variables[name] = (metadata.get("dimension_names", ()), values, array_attributes)
-    return xr.Dataset(variables, attrs=attributes).set_coords(other_coordinates)
+        axes = [unquote(axis) for axis in metadata.get("dimension_names", ())]
+        variables[unquote(name)] = (axes, values, array_attributes)
+    dataset = xr.Dataset(variables, attrs=attributes)
+    return dataset.set_coords([unquote(name) for name in other_coordinates])

@@ -1,5 +1,6 @@
 """Lay one configuration mapping over another, or over a preset."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -31,7 +32,7 @@ _OF_ONE_STAR = {"radius", "temperature", "distance", "mass", "luminosity", "ra",
 # The sections of a configuration that hold studies, one for each kind.
 STUDIES = ("sweeps", "tolerances", "sensitivity")
 # The keys below these are names that the user chose, so none of them is an alternative to another.
-_USER_NAMED = {"planets", "terms", "scenarios", "analyses", "surveys", *STUDIES}
+_USER_NAMED = {"planets", "features", "terms", "scenarios", "analyses", "surveys", *STUDIES}
 
 
 def merge(
@@ -156,7 +157,33 @@ def _superseded(base: Mapping[str, Any], override: Mapping[str, Any]) -> set[str
     return dropped
 
 
-def nest(path: str, value: Any) -> dict[str, Any]:
-    """Turn `a.b` and a value into the override {a: {b: value}}."""
-    name, _, rest = path.partition(".")
-    return {name: nest(rest, value) if rest else value}
+def nest(path: str, value: Any, base: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Turn `a.b` and a value into the override {a: {b: value}}.
+
+    A name may have dots itself, as the planet `TOI-700.04` has. It stays whole if it is a key
+    anywhere in `base`, the mapping that is to be overridden. Of several that fit, the longest wins.
+    """
+    names = _keys_within(base)
+    parts = unicodedata.normalize("NFC", path).split(".")
+    keys = []
+    while parts:
+        length = len(parts)
+        while length > 1 and ".".join(parts[:length]) not in names:
+            length -= 1
+        keys.append(".".join(parts[:length]))
+        parts = parts[length:]
+    override = {keys.pop(): value}
+    for name in reversed(keys):
+        override = {name: override}
+    return override
+
+
+def _keys_within(value: Any) -> set[str]:
+    """Collect the keys of nested mappings, except the dotted paths that a sweep varies."""
+    keys: set[str] = set()
+    if isinstance(value, Mapping):
+        for name, below in value.items():
+            keys.add(name)
+            if name != "vary":
+                keys |= _keys_within(below)
+    return keys

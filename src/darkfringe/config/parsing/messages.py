@@ -24,7 +24,7 @@ _EXPECTED = {
 }
 # Parts of pydantic's locations that are no keys: the tags of `by_shape`, and its mark for a fault
 # in a mapping's key.
-_NOT_A_KEY = re.compile(r"<\w+>|\[key\]")
+_NOT_A_KEY = re.compile(r"<(value|mapping|list|file)>|\[key\]")
 
 
 def explain(

@@ -33,6 +33,7 @@ _QUANTITY = re.compile(
 _MAX_QUANTITY_LENGTH = 200  # characters
 # Up to 64 characters, of which the first is a letter or digit and the last is no dot.
 _SAFE_NAME = re.compile(r"[^\W_][\w.+-]{0,63}(?<!\.)")
+_MAX_FREE_NAME_LENGTH = 64  # characters, as for a safe name; more would crowd figures and tables
 # In SI units. It is above any real value, and its fourth power is still a finite float.
 _LARGEST_VALUE = 1e60
 
@@ -254,20 +255,45 @@ def _parse_name(value: Any) -> str:
 
 
 def _parse_title(value: Any) -> str:
-    """Read a name that may also have single spaces inside, as "Proxima b" has."""
+    """Read a folder's name that may also have single spaces inside, as "first try" has."""
     title = unicodedata.normalize("NFC", str(value))
     if not _is_safe(re.sub(r"(?<=\S) (?=\S)", "_", title)):
         raise _unsafe_name(value)
     return title
 
 
+def _parse_free_name(value: Any) -> str:
+    """Read a name that never becomes a file's, and so may be any text, as "Teegarden's b" is."""
+    name = unicodedata.normalize("NFC", str(value))
+    if not name.strip():
+        raise ValueError("the name is empty; give one")
+    if name != name.strip():
+        raise ValueError(f"{name!r:.80} starts or ends with a space; remove that")
+    for character in name:
+        if not character.isprintable():
+            raise ValueError(
+                f"{name!r:.80} holds {character!r}, which does not print as itself; remove it, or "
+                "type a plain space"
+            )
+    if ";" in name:
+        raise ValueError(f"{name!r:.80} has a semicolon, which separates the results' notes")
+    if len(_without_marks(name)) > _MAX_FREE_NAME_LENGTH:
+        raise ValueError(f"a name has at most {_MAX_FREE_NAME_LENGTH} characters; shorten it")
+    return name
+
+
 def _is_safe(name: str) -> bool:
     """Tell whether a name fits `_SAFE_NAME`, apart from combining marks on its letters."""
+    return _SAFE_NAME.fullmatch(_without_marks(name)) is not None
+
+
+def _without_marks(name: str) -> str:
+    """Drop the combining marks, such as accents, that follow a name's first character."""
     without_marks = name[:1]
     for character in name[1:]:
         if not unicodedata.category(character).startswith("M"):
             without_marks += character
-    return _SAFE_NAME.fullmatch(without_marks) is not None
+    return without_marks
 
 
 def _unsafe_name(value: Any) -> ValueError:
@@ -301,6 +327,7 @@ Separation = Annotated[
 SignedSeparation = Annotated[Offset, PlainValidator(_parse_signed_offset), PlainSerializer(str)]
 Name = Annotated[str, "a name", PlainValidator(_parse_name)]
 Title = Annotated[str, "a name", PlainValidator(_parse_title)]
+FreeName = Annotated[str, "a name", PlainValidator(_parse_free_name)]
 Complex = Annotated[
     complex, "a complex number", PlainValidator(_parse_complex), PlainSerializer(str)
 ]

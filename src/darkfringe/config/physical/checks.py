@@ -141,7 +141,7 @@ def _check_size_of_curves(instrument: Instrument, name: str, term: Perturbation)
         if abs(offsets[channel]) > measure.high:
             size = f"{offsets[channel]:.3g} {measure.unit}".strip()
             raise KeyProblem(
-                ("perturbations", *name.split("."), *where),
+                ("perturbations", *name.split(".", 1), *where),
                 f"{curve.file} gives the offset {size} at {wavelength[channel] * 1e6:.3g} µm, and "
                 f"the most is ±{measure.high:.3g}; check its value_unit",
             )

@@ -37,6 +37,7 @@ def named_features(scene: Scene) -> dict[str, NamedFeature]:
     """Return the features of the planets that are switched on, by the labels that results use.
 
     A label is the feature's name, or `planet/name` if several planets have a feature of that name.
+    Names with a slash could give two features one label, which raises `KeyProblem`.
     """
     features = []
     for planet_name, planet in scene.active_planets.items():
@@ -46,6 +47,10 @@ def named_features(scene: Scene) -> dict[str, NamedFeature]:
     by_label = {}
     for named in features:
         label = named.name if uses[named.name] == 1 else f"{named.planet}/{named.name}"
+        if label in by_label:
+            raise KeyProblem(
+                named.where, f"the results use the label {label!r} for another feature too; rename"
+            )
         by_label[label] = named
     return by_label
 

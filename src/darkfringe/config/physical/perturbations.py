@@ -332,7 +332,7 @@ class Perturbations(Model):
     amplitude: Amplitude | None = key("Relative amplitude errors.", None)
     piston: Piston | None = key("Optical path errors.", None)
     polarization: Polarization | None = key("Polarization rotations.", None)
-    terms: dict[q.Name, Term] | None = key(
+    terms: dict[q.FreeName, Term] | None = key(
         "Further perturbations by name, of any kind and colour. Those of one kind add.", None
     )
     scale: q.NonNegative = key("A common factor on every RMS and offset.", 1)
@@ -355,11 +355,9 @@ class Perturbations(Model):
 
     @field_validator("terms", mode="before")
     @classmethod
-    def _usable_names(cls, terms: Any) -> Any:
+    def _removals_match(cls, terms: Any) -> Any:
         if isinstance(terms, Mapping):
             for name, term in terms.items():
-                if "." in str(name):
-                    raise KeyProblem((name,), "a sweep could not name a term with a dot; rename it")
                 # A null removes an inherited term. One that is still here has matched none.
                 if term is None:
                     others = [other for other in terms if terms[other] is not None]

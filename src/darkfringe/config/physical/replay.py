@@ -102,7 +102,7 @@ def check_replays(
     """Refuse a replay that its record cannot give, with a `KeyProblem` from the scenario."""
     terms = perturbations.given()
     for name, replay in replays(instrument, perturbations, timing).items():
-        where = ("perturbations", *name.split("."))
+        where = ("perturbations", *name.split(".", 1))
         if "correlation_length" in terms[name].model_fields_set:
             raise KeyProblem(
                 (*where, "correlation_length"),

@@ -303,7 +303,7 @@ class Planet(Source):
         "An orbit along which the planet moves, in place of `separation` and `position_angle`.",
         None,
     )
-    features: dict[q.Name, Feature] | None = key(
+    features: dict[q.FreeName, Feature] | None = key(
         "The spectral features to look for, each under a name of your choice. They change no "
         "counts.",
         None,
@@ -400,7 +400,7 @@ class Scene(Model):
     """All that is on the sky. Each source may be left out, but most need the star's distance."""
 
     star: Star | None = key("The host star, which also gives the system's distance.", None)
-    planets: dict[q.Title, Planet] = key("The planets, each under a name of your choice.", {})
+    planets: dict[q.FreeName, Planet] = key("The planets, each under a name of your choice.", {})
     exozodi: Exozodi | None = key("The exozodiacal dust: a warm disc around the star.", None)
     local_zodi: LocalZodi | None = key(
         "The Solar System's zodiacal dust, through which the instrument looks.", None

@@ -371,7 +371,7 @@ def _offset_curves(perturbations: Perturbations) -> dict[Location, ChannelCurve]
     curves: dict[Location, ChannelCurve] = {}
     for name, term in perturbations.given().items():
         for where, curve in term.offset_curves.items():
-            curves["perturbations", *name.split("."), *where] = curve
+            curves["perturbations", *name.split(".", 1), *where] = curve
     return curves
 
 

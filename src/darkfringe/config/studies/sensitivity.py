@@ -17,7 +17,7 @@ class Sensitivity(Study):
     varying_key: ClassVar[str] = "separations"
 
     separations: Values = key("The planet's projected distances or angles: a list or a range.")
-    planet: q.Title | None = key(
+    planet: q.FreeName | None = key(
         "The planet to move, by default the first. The others are removed.", None
     )
     detection_probability: q.Probability = key(

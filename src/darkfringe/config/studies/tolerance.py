@@ -48,7 +48,7 @@ class Goal(Model):
         "In the channel that holds this wavelength, the flux over its real error must reach `snr`.",
         None,
     )
-    planet: q.Name | None = key(
+    planet: q.FreeName | None = key(
         "The planet that `wavelength` or `feature` refers to, if there are several.", None
     )
 
