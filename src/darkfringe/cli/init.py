@@ -4,6 +4,7 @@ from argparse import Namespace
 from importlib import resources
 
 from darkfringe.errors import DarkfringeError
+from darkfringe.shell import command_line
 
 
 def main(arguments: Namespace) -> None:
@@ -16,4 +17,6 @@ def main(arguments: Namespace) -> None:
     starter = resources.files("darkfringe.config") / "starter.yaml"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(starter.read_bytes())
-    print(f"wrote {path}; edit it, then give it to 'darkfringe check' and 'darkfringe run'")
+    checking = command_line("darkfringe", "check", path)
+    running = command_line("darkfringe", "run", path)
+    print(f"wrote {path}; edit it, and then check and run it:{checking}{running}")

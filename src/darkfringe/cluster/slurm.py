@@ -26,6 +26,7 @@ from distributed.security import Security
 from darkfringe.cluster.local import LOOPBACK
 from darkfringe.config.execution import Slurm
 from darkfringe.errors import DarkfringeError
+from darkfringe.shell import command_line
 
 # The run gives up when each job has ended so many times and still no worker has joined. Once may
 # be a bad node; twice is most likely a fault in the job's script.
@@ -159,7 +160,7 @@ class SlurmJobs:
                 if answer.returncode != 0:
                     self._say(
                         f"cluster.slurm: cannot cancel the jobs ({answer.stderr.strip()}); "
-                        f"run '{shlex.join(command)}'"
+                        f"run this:{command_line(*command)}"
                     )
 
     def _remember(self, printed: str) -> None:

@@ -6,14 +6,14 @@ key, or lies beyond the number of realisations that is now asked for. They stay 
 """
 
 import json
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from darkfringe.shell import command_line
 from darkfringe.storage import blocks, cubes, files, layout
 from darkfringe.storage.bookkeeping.contents import Contents, Needs, read_manifest
-from darkfringe.wording import counted, relative_if_shorter, size
+from darkfringe.wording import counted, size
 
 # The file in which a finished search lists the kept work that it used; see `note_use`.
 _USED_WORK = "used.json"
@@ -80,10 +80,10 @@ def notice(leftovers: list[Leftover], folder: Path) -> str:
     items = [str(leftover) for leftover in leftovers[:_MOST_KINDS_IN_NOTICE]]
     if len(leftovers) > _MOST_KINDS_IN_NOTICE:
         items.append("and smaller items")
-    quoted_folder = shlex.quote(str(relative_if_shorter(folder)))
+    cleaning = command_line("darkfringe", "clean", folder)
     return (
         f"superseded, {total_size(leftovers)}: {'; '.join(items)}\n"
-        f"  It is kept in case you go back; 'darkfringe clean {quoted_folder}' deletes it."
+        f"  It is kept in case you go back. This deletes it:{cleaning}"
     )
 
 
