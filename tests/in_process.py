@@ -43,7 +43,7 @@ class InProcess(Workers):
 def perform(campaign, out, only=None, workers=2):
     """By default every job but those that draw. Returns all that was said and logged."""
     plan, said = Plan(load_campaign(campaign)), []
-    with claimed(plan, out, 1, True, said.append) as snapshot:
+    with claimed(plan, out, 1, said.append) as snapshot:
         run = Run(plan, out, snapshot, True, said.append, said.append)
         run.workers = InProcess(run.workers._request, said.append)
         run.workers.count = workers
@@ -60,7 +60,7 @@ def workers_of(campaign, out, cores=1, say=print):
     """The real workers of a run."""
     plan = Plan(load_campaign(campaign))
     with (
-        claimed(plan, out, cores, True, say) as snapshot,
+        claimed(plan, out, cores, say) as snapshot,
         closing(Run(plan, out, snapshot, True, say, say).workers) as workers,
     ):
         workers.reserve(cores)

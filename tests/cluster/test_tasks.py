@@ -3,7 +3,6 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from darkfringe.cluster.progress import Meter, Progress
 from darkfringe.cluster.tasks import Cutter, Paces, Work, single, task_seconds
 
 
@@ -56,17 +55,6 @@ def test_a_fixed_block_is_never_cut():
     for paces in (Paces(), paces_of(a=100.0)):
         tasks = all_tasks(Cutter([work("a", 120, block_size=50)], paces, 2), 1.0)
         assert [len(block.items) for task in tasks for block in task] == [50, 50, 20]
-
-
-def test_progress_weighs_items_by_their_pace_and_leaves_out_what_was_kept():
-    progress = Progress(paces_of(quick=1.0, slow=9.0))
-    meter = progress.meters["job"] = Meter("job", {"quick": 10, "slow": 20})
-    meter.skip("slow", 10)
-    meter.queue("quick", 10)
-    assert progress.active() == ["job"]
-    meter.finish("quick", 10)
-    assert progress.fraction() == 0.1
-    assert progress.active() == []
 
 
 def test_a_few_untimed_items_count_as_slow_ones_and_many_as_quick_ones():

@@ -10,15 +10,17 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from darkfringe.campaign.costs import disk, memory
+from darkfringe.campaign.costs import disk
+from darkfringe.campaign.costs.progress import Progress
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.plan import Plan, PlannedJob
 from darkfringe.cluster import checks
 from darkfringe.cluster.connection import Request
-from darkfringe.cluster.progress import Meter, Progress
+from darkfringe.cluster.progress import Meter
 from darkfringe.cluster.workers import Stopped, Workers
 from darkfringe.config.record import as_yaml
 from darkfringe.errors import DamageError, DarkfringeError
+from darkfringe.shell import command_line
 from darkfringe.simulation import devices
 from darkfringe.storage import files, layout
 from darkfringe.storage.bookkeeping import contents, superseded
@@ -30,9 +32,11 @@ _LOCAL_LATENCY = 1.0
 _ERROR = "error: "
 
 
-def refuse_if_impossible(plan: Plan, folder: Path, runs_here: bool) -> None:
-    """Raise, before anything is written, if the results would not fit or would harm."""
-    memory.refuse_if_too_little(plan.campaign, runs_here)
+def refuse_if_impossible(plan: Plan, folder: Path) -> None:
+    """Raise, before anything is written, if the results would not fit in the folder or would harm.
+
+    The memory is checked earlier, by whoever starts the run, since that needs no plan.
+    """
     disk.refuse_if_too_little(plan.campaign, plan.disk_bytes, folder)
     if plan.campaign.document.path.resolve() == (folder / layout.CONFIGURATION).resolve():
         raise DarkfringeError(
@@ -42,11 +46,9 @@ def refuse_if_impossible(plan: Plan, folder: Path, runs_here: bool) -> None:
 
 
 @contextmanager
-def claimed(
-    plan: Plan, folder: Path, cores: int, runs_here: bool, say: Callable[[str], None]
-) -> Iterator[Snapshot]:
+def claimed(plan: Plan, folder: Path, cores: int, say: Callable[[str], None]) -> Iterator[Snapshot]:
     """Lock the folder and make it show this configuration alone, before any job starts."""
-    refuse_if_impossible(plan, folder, runs_here)
+    refuse_if_impossible(plan, folder)
     with locked(folder):
         owner_warning = other_owner_warning(folder, plan.campaign)
         if owner_warning is not None:
@@ -112,7 +114,7 @@ class Run:
             log=echo,
         )
         self.workers = Workers(request, say)
-        self.progress = Progress(self.workers.paces)
+        self.progress = Progress()
 
     def expect(self, jobs: list[PlannedJob]) -> None:
         """Measure the run's progress by these jobs, wherever they run."""
@@ -236,5 +238,6 @@ class Run:
         if not isinstance(error, OSError):
             return f"{label}: unexpected failure, {error!r:.300}; please report it with {log}"
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            return f"no space left for {self.folder}; free some, as 'darkfringe clean' may"
+            cleaning = command_line("darkfringe", "clean", self.folder)
+            return f"no space left for {self.folder}; free some, as this may:{cleaning}"
         return f"{label}: {error.filename or self.folder}: {error.strerror or error}"

@@ -19,6 +19,7 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from darkfringe.campaign import resources, snakemake_internals
+from darkfringe.campaign.costs import memory
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.plan import Plan, PlannedJob
 from darkfringe.campaign.run import Run, claimed
@@ -253,9 +254,12 @@ class CampaignWorkflow:
             due = self._jobs_that_make(schedule.to_make)
             if not due:
                 return
-            snapshot = self._caller.snapshot or self._open.enter_context(
-                claimed(self.plan, self.folder, self._cores, schedule.one_node, self._caller.say)
-            )
+            snapshot = self._caller.snapshot
+            if snapshot is None:
+                # Snakemake's flags or profile decide where the jobs run, and only now is it known.
+                memory.refuse_if_too_little(self.plan.campaign, runs_here=schedule.one_node)
+                claim = claimed(self.plan, self.folder, self._cores, self._caller.say)
+                snapshot = self._open.enter_context(claim)
             for planned in self._jobs_that_make(schedule.to_compute_anew):
                 superseded.discard(self.folder, planned.contents)
             run = self._open_run(snapshot, schedule.one_node)

@@ -47,7 +47,8 @@ def launch(
     # refused before the slowest imports, those of Snakemake and Dask.
     from darkfringe.campaign.costs.memory import refuse_if_too_little
 
-    refuse_if_too_little(campaign, runs_here=profile is None and not dry_run)
+    only_lists_jobs = dry_run and not has_flags
+    refuse_if_too_little(campaign, runs_here=profile is None and not only_lists_jobs)
     from darkfringe.cli.parts.running import Launcher
 
     # Snakemake changes the working directory.
@@ -55,7 +56,7 @@ def launch(
     launcher = Launcher(campaign, folder, cores, verbose or "--verbose" in extra)
     if has_flags and dry_run:
         return launcher.run_with_flags(profile, ["--dry-run", *extra])
-    if dry_run:
+    if only_lists_jobs:
         return launcher.list_jobs(extra)
     if has_flags or profile is not None:
         return launcher.run_with_flags(profile, extra)

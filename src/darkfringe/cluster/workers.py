@@ -129,7 +129,7 @@ class Workers:
                 for block, (result, seconds) in zip(task, outcomes, strict=True):
                     results[block.position, block.items.start] = result
                     self.paces.record(block.work.kind, len(block.items), seconds)
-                    meter.finish(block.work.kind, len(block.items))
+                    meter.finish(block.work.kind, len(block.items), seconds)
         return [results[place] for place in sorted(results)]
 
     def stop(self) -> None:

@@ -26,7 +26,7 @@ from typing import Any
 import psutil
 from numba.core import event
 
-from darkfringe.campaign.costs.workload import Sample, Step, Workload
+from darkfringe.campaign.costs.workload import Sample, Step, Workload, scaled_pace
 from darkfringe.cluster import preload
 from darkfringe.errors import ConfigError, DarkfringeError
 
@@ -63,15 +63,7 @@ class Timings:
         return all(step.name in timed_names for step in workload.items)
 
     def _pace(self, step: Step) -> float:
-        similar = [timed for timed in self.paces if timed.name == step.name]
-        if not similar:
-            return 0.0
-
-        def difference(timed: Step) -> tuple[bool, float]:
-            return timed.variant != step.variant, abs(math.log(timed.size / step.size))
-
-        nearest = min(similar, key=difference)
-        return self.paces[nearest] * step.size / nearest.size
+        return scaled_pace(step, self.paces) or 0.0
 
 
 def time_samples(workload: Workload, worker_bytes: float) -> Timings:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,19 @@ def step_of(name: str, case: Case, *details: Hashable) -> Step:
         *details,
     )
     return Step(name, math.prod(case.cube_shape), variant)
+
+
+def scaled_pace(step: Step, paces: Mapping[Step, float]) -> float | None:
+    """Scale, by its size, the seconds per item of the nearest step of the same name, if any."""
+    similar = [timed for timed in paces if timed.name == step.name]
+    if not similar:
+        return None
+
+    def difference(timed: Step) -> tuple[bool, float]:
+        return timed.variant != step.variant, abs(math.log(timed.size / step.size))
+
+    nearest = min(similar, key=difference)
+    return paces[nearest] * step.size / nearest.size
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Launcher:
         """Run all jobs side by side, on one set of workers."""
         self._refuse_unknown(targets)
         cores = self._cores or available_cores()
-        claim = claimed(self._plan, self._folder, cores, True, self._terminal.say)
+        claim = claimed(self._plan, self._folder, cores, self._terminal.say)
         try:
             with claim as snapshot, self._calling(snapshot):
                 code = driving.execute(self._folder, targets)
@@ -49,7 +49,7 @@ class Launcher:
 
     def run_with_flags(self, profile: str | None, words: Sequence[str]) -> int:
         """Leave it to Snakemake's flags or profile what runs, where, and how much at once."""
-        refuse_if_impossible(self._plan, self._folder, runs_here=profile is None)
+        refuse_if_impossible(self._plan, self._folder)
         cores = self._cores
         if cores is None and profile is None:
             cores = available_cores()
@@ -63,7 +63,7 @@ class Launcher:
     def list_jobs(self, targets: Sequence[str]) -> int:
         """Show what `run` would do, and change nothing."""
         self._refuse_unknown(targets)
-        refuse_if_impossible(self._plan, self._folder, runs_here=False)
+        refuse_if_impossible(self._plan, self._folder)
         with self._calling():
             outputs = driving.outputs_to_make(self._folder, targets)
         if outputs is None:

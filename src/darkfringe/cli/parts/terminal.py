@@ -11,10 +11,10 @@ from typing import TextIO
 import rich.progress
 from rich.table import Column
 
+from darkfringe.campaign.costs.progress import Progress
 from darkfringe.campaign.run import Run
 from darkfringe.cli.messages import INTERRUPTED, SUCCESS
 from darkfringe.cli.parts.outcome import plain_console, show_results
-from darkfringe.cluster.progress import Progress
 from darkfringe.storage import layout
 from darkfringe.wording import duration, relative_if_shorter
 
