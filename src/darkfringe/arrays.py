@@ -19,6 +19,10 @@ _MAS_PER_DEGREE = 3.6e6
 MAS_PER_RADIAN = math.degrees(1) * _MAS_PER_DEGREE
 # The unit of every spectral flux. Wavelengths are in m, but densities are per µm.
 FLUX_UNIT = "ph / (s m2 um)"
+# The RMS errors of the perturbed `response` in a model's dataset, as in the figure of Huber et al.
+# 2025, since real errors are too small to see on a map of the sky. Amplitude is a fraction, and
+# the other two are in rad.
+EXAGGERATED_RMS = {"amplitude": 0.1, "phase": 0.28, "polarization": 0.4}
 
 
 def to_host(values: Array) -> Array:

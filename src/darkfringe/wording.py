@@ -1,7 +1,9 @@
 """Numbers, sizes, durations and paths, written for people to read in messages and reports."""
 
+import json
 import math
 from pathlib import Path
+from typing import Any
 
 # Noted on import, because Snakemake changes the working directory later.
 _STARTING_FOLDER = Path.cwd()
@@ -20,6 +22,7 @@ _SMALLEST_SHARE = 0.005  # anything less would be written as 0 %
 # An error that starts with a digit below this keeps two digits, since one would change it by up to
 # a third.
 _LEADING_DIGIT_FOR_ONE = 3
+_LONGEST_CHOICE = 64  # letters
 # By kind of perturbation, the unit in which it is shown, and the size of that in SI units.
 PERTURBATION_UNITS = {
     "amplitude": ("%", 1e-2),
@@ -152,3 +155,72 @@ def budget(shares: dict[str, float]) -> str:
         if shares[name] >= _SMALLEST_SHARE:
             phrases.append(f"{100 * shares[name]:.0f} % from {_SOURCE_IN_WORDS.get(name, name)}")
     return ", ".join(phrases)
+
+
+def choices(stored: list[str]) -> list[str]:
+    """Write the values that a sweep gives a key, as its table holds them, as short labels.
+
+    The table has lists and mappings as JSON. A label has them as one would type them, as in
+    "[1 nm, 0]" or "layout: kite", and leaves out the entries that all mappings share. A long label
+    is cut short. If two values then read alike, all labels begin with their value's number.
+    """
+    values = {text: _from_json(text) for text in stored}
+    mappings = {}
+    for text, value in values.items():
+        if isinstance(value, dict):
+            mappings[text] = _by_dotted_key(value)
+    labels = {}
+    for text, value in values.items():
+        if text in mappings and len(mappings) > 1:
+            value = _unshared(mappings[text], list(mappings.values())) or value
+        label = _as_typed(value)
+        if isinstance(value, dict) and value:
+            label = label.removeprefix("{").removesuffix("}")
+        if len(label) > _LONGEST_CHOICE:
+            label = label[:_LONGEST_CHOICE] + "…"
+        labels[text] = label
+    if len(set(labels.values())) < len(labels):
+        for number, text in enumerate(labels, start=1):
+            labels[text] = f"({number}) {labels[text]}"
+    return [labels[text] for text in stored]
+
+
+def _from_json(text: str) -> Any:
+    """Read a list or a mapping. Any other text, such as the name "[a].csv", stays as it is."""
+    if not text.startswith(("[", "{")):
+        return text
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _by_dotted_key(mapping: dict[str, Any]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for name, value in mapping.items():
+        if isinstance(value, dict) and value:
+            entries |= {f"{name}.{key}": entry for key, entry in _by_dotted_key(value).items()}
+        else:
+            entries[name] = value
+    return entries
+
+
+def _unshared(mapping: dict[str, Any], mappings: list[dict[str, Any]]) -> dict[str, Any]:
+    """Keep those entries of `mapping` that some of the `mappings` lack, or set otherwise."""
+    entries = {}
+    for key, value in mapping.items():
+        if any((key, value) not in other.items() for other in mappings):
+            entries[key] = value
+    return entries
+
+
+def _as_typed(value: Any) -> str:
+    """Write a value in the flow style of YAML, without quotation marks."""
+    if isinstance(value, dict):
+        entries = [f"{key}: {_as_typed(entry)}" for key, entry in value.items()]
+        return "{" + ", ".join(entries) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(_as_typed(entry) for entry in value) + "]"
+    if isinstance(value, str):
+        return value
+    return json.dumps(value)

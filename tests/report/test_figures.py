@@ -1,5 +1,7 @@
 """Figures of a campaign with several planets and kernels, long names, a file and a sweep from 0."""
 
+import re
+
 import matplotlib
 import numpy as np
 import pytest
@@ -116,3 +118,34 @@ def test_more_spectra_show_every_planet_and_a_file_is_shown_as_read(drawn):
     assert titles == {"earth", PLANET}
     curve = drawn["files"].axes[0].lines[0].get_xydata()
     np.testing.assert_allclose(curve, [[3, 2], [9, 7], [20, 5]])
+
+
+def words_of(figure):
+    """All of a figure's titles and legends, on one line."""
+    texts = [figure.get_suptitle()] + [axes.get_title() for axes in figure.axes]
+    texts += [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    texts += [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    return "".join(texts).replace("\n", "").replace(" ", "")
+
+
+def test_every_figure_says_what_it_is_of(drawn):
+    unnamed = {name for name, figure in drawn.items() if SCENARIO not in words_of(figure)}
+    assert unnamed <= {"more_spectra", "spectral_correlation", "position_correlation"}
+    for name in ("error_covariance", "whitening"):
+        assert ANALYSIS in words_of(drawn[name])
+    assert drawn["sweep_s"].get_suptitle().startswith("Sweep s ")
+
+
+def test_the_response_says_how_far_its_errors_are_exaggerated(drawn):
+    words = words_of(drawn["response"])
+    assert "exaggerated" in words
+    # The scenario has 0.1 %, 1.5 nm and 1 mrad.
+    assert "10%inamplitude(100×" in words and "0.4radinpolarization(400×" in words
+    wavelength = float(re.search(r"at (\S+) µm", drawn["response"].axes[2].get_ylabel())[1])
+    factor = float(re.search(r"0.28radinphase\((\d+)×", words)[1])
+    assert factor == pytest.approx(0.28 / (2 * np.pi * 1.5e-3 / wavelength), abs=8)
+
+
+def test_no_legend_lies_on_a_panel(drawn):
+    for name in ("null_depth", "noise_budget", "sweep_s"):
+        assert drawn[name].legends and not any(axes.get_legend() for axes in drawn[name].axes)

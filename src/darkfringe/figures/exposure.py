@@ -8,17 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.parts.datasets import DatasetsByLabel, wavelengths_in_microns
 from darkfringe.figures.style import styled
 
-_MARKERS = "osD^vP*"
 _IDEAL_LABEL = "ideal instrument"
 # The marks of one goal share so much of the distance to the next, so that none hides another.
 _SPREAD = 0.5
 # The faintest channels take millennia, which would squeeze all that matters into a corner.
 _MOST_DECADES = 5
-_MARKERS_ON_A_CURVE = 6
 
 
 @styled
@@ -51,7 +49,7 @@ def plot_exposure(times: DatasetsByLabel) -> Figure:
     for index, (label, dataset) in enumerate(times.items()):
         shift = _SPREAD * ((index + 0.5) / len(times) - 0.5)
         look = style.curve_look(index, style.label_text(label))
-        look["marker"] = _MARKERS[index % len(_MARKERS)]
+        look |= style.marks(index, dataset.sizes["wavelength"])
         _draw_goals(goal_axes, dataset, goals, shift, look)
         _draw_channels(channel_axes, dataset, look)
 
@@ -62,6 +60,7 @@ def plot_exposure(times: DatasetsByLabel) -> Figure:
     for planet, axes in channel_axes.items():
         axes.set(xlabel=style.WAVELENGTH_LABEL, title=f"One channel of {style.label_text(planet)}")
     _set_limits_and_shade(grid[0], times)
+    titles.add_title(figure, "Exposure times, by forecast")
     panels.add_shared_legend(figure, most_columns=3)
     return figure
 
@@ -103,7 +102,6 @@ def _draw_channels(by_planet: dict[str, Axes], times: xr.Dataset, look: dict[str
     days = np.atleast_2d(times["channel"]) / style.SECONDS_PER_DAY
     ideal_days = np.atleast_2d(times["ideal_channel"]) / style.SECONDS_PER_DAY
     ideal_marker = style.marker_if_single(len(wavelengths))
-    marker_step = max(len(wavelengths) // _MARKERS_ON_A_CURVE, 1)
     for number, planet in enumerate(times.attrs["planets"]):
         axes = by_planet[planet]
         if np.isinf(days[number]).all():
@@ -112,7 +110,7 @@ def _draw_channels(by_planet: dict[str, Axes], times: xr.Dataset, look: dict[str
             continue
         ideal_look: dict[str, Any] = {"color": "0.75", "linewidth": 4, "label": _IDEAL_LABEL}
         axes.plot(wavelengths, ideal_days[number], marker=ideal_marker, zorder=1, **ideal_look)
-        axes.plot(wavelengths, days[number], markevery=marker_step, **look)
+        axes.plot(wavelengths, days[number], **look)
 
 
 def _set_limits_and_shade(both_axes: list[Axes], times: DatasetsByLabel) -> None:

@@ -14,13 +14,12 @@ from matplotlib.figure import Figure
 
 from darkfringe.arrays import Array
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.parts.curves import STANDARD_ERRORS_IN_95_PER_CENT
 from darkfringe.figures.parts.datasets import (
     Comparison,
     DatasetsByLabel,
     finite_values,
-    has_values,
     summary_row,
 )
 from darkfringe.figures.style import TEST_NAMES, styled
@@ -37,8 +36,8 @@ _GAUSSIAN_THRESHOLDS = np.linspace(0, 9, 90)
 def plot_roc(statistics: DatasetsByLabel) -> Figure:
     """Draw the receiver operating characteristic: detection rate against false-alarm rate.
 
-    Both rates are counted on the realisations as the threshold moves. Each analysis gets a column,
-    with the Neyman-Pearson test above the energy detector, and each scenario gets a curve.
+    Both rates are counted on the realisations as the threshold moves. Each analysis gets two
+    panels, with the Neyman-Pearson test above the energy detector, and each scenario gets a curve.
 
     Parameters
     ----------
@@ -53,25 +52,32 @@ def plot_roc(statistics: DatasetsByLabel) -> Figure:
     comparison = Comparison.of(statistics)
     columns = len(comparison.analyses)
     panel_width = 3.4 if columns < 4 else 2.7
-    figure, grid = panels.panel_grid(
-        len(TEST_NAMES), columns, panel_width, 2.6, sharex=True, sharey=True
+    figure, pairs = panels.panel_pairs(
+        columns, panels.MOST_NARROW_COLUMNS, panel_width, 2.6, sharex=True, sharey=True
     )
     for scenario, analysis, dataset in comparison.results:
-        column = grid[:, comparison.analyses.index(analysis)]
-        look = style.curve_look(comparison.scenarios.index(scenario), style.label_text(scenario))
+        column = pairs[comparison.analyses.index(analysis)]
+        index = comparison.scenarios.index(scenario)
+        look = style.curve_look(index, style.label_text(scenario))
         for axes, test in zip(column, TEST_NAMES, strict=True):
-            detection_rate = dataset[f"{test}_roc"]
-            if has_values(detection_rate):
-                axes.plot(dataset["false_alarm_rate"], detection_rate, **look)
+            detection_rate = dataset[f"{test}_roc"].dropna("false_alarm_rate")
+            if detection_rate.size > 0:
+                marks = style.marks(index, detection_rate.size)
+                axes.plot(detection_rate["false_alarm_rate"], detection_rate, **look, **marks)
 
-    for column, analysis in zip(grid.T, comparison.analyses, strict=True):
+    for column, analysis in zip(pairs, comparison.analyses, strict=True):
         for axes, test_name in zip(column, TEST_NAMES.values(), strict=True):
             axes.set_title(f"{style.label_text(analysis, 24)}\n{test_name}")
             axes.set(xscale="log", ylim=style.PROBABILITY_LIMITS)
-            axes.set(xlabel=style.FALSE_ALARM_RATE_LABEL, ylabel="Detection rate (fraction)")
-            axes.label_outer()
+            axes.xaxis.set_major_formatter("{x:g}")
+            if panels.starts_a_row(axes):
+                axes.set_ylabel("Detection rate (fraction)")
             if not axes.lines:
                 panels.explain_empty_panel(axes, "undefined")
+        _, lower_axes = column
+        lower_axes.set_xlabel(style.FALSE_ALARM_RATE_LABEL)
+        lower_axes.tick_params(labelbottom=True)  # a shared axis hides them above another row
+    titles.add_title(figure, "Receiver operating characteristic")
     panels.add_shared_legend(figure, most_columns=3)
     return figure
 
@@ -112,6 +118,7 @@ def plot_false_alarms(statistics: DatasetsByLabel) -> Figure:
 
     np_axes.set_yticks(np.arange(len(labels)), labels)
     np_axes.set_ylim(len(labels) - 0.5, -0.5)  # the first result is on top
+    titles.add_title(figure, "False alarms and signal-to-noise, as promised and as measured")
     panels.add_shared_legend(figure, most_columns=6)
     return figure
 
@@ -156,8 +163,8 @@ def _draw_signal_to_noise(axes: Axes, summaries: list[dict[str, Any]]) -> None:
     if all("forecast_achieved_snr" in summary for summary in summaries):
         forecast = _column(summaries, "forecast_achieved_snr")
         axes.plot(forecast, rows, "k|", markersize=10, zorder=3, label="forecast")
-    _, right_edge = axes.get_xlim()
-    axes.set(title=TEST_NAMES["np"], xlabel="Signal-to-noise (σ)", xlim=(0, 1.1 * right_edge))
+    axes.set(title=TEST_NAMES["np"], xlabel="Signal-to-noise (σ)")
+    panels.start_at_zero(axes, "x")
 
 
 @styled
@@ -189,6 +196,7 @@ def plot_rare_false_alarms(statistics: DatasetsByLabel) -> Figure:
             _draw_tail(axes, dataset)
         else:
             panels.explain_empty_panel(axes, "undefined")
+    titles.add_title(figure, "Rare false alarms of the Neyman-Pearson test")
     panels.add_shared_legend(figure)
     return figure
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.parts.datasets import (
     Comparison,
     DatasetsByLabel,
@@ -58,6 +58,7 @@ def plot_features(features: DatasetsByLabel) -> Figure:
             _draw_points(spectrum_axes, feature, index, len(results), label)
             _draw_tests(test_axes[index], feature)
             test_axes[index].set_title(label, color=style.colour(index))
+    titles.add_title(figure, "Spectral features, and their tests")
     panels.add_shared_legend(figure)
     return figure
 

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from darkfringe.arrays import MAS_PER_RADIAN, Array
+from darkfringe.arrays import EXAGGERATED_RMS, MAS_PER_RADIAN, Array
 from darkfringe.figures import style
-from darkfringe.figures.parts import images, panels
+from darkfringe.figures.parts import images, panels, titles
 from darkfringe.figures.parts.datasets import wavelengths_in_microns
 from darkfringe.figures.style import styled
 
@@ -34,32 +34,71 @@ def plot_response(model: xr.Dataset) -> Figure:
     The response is the difference between the kernel's outputs for a point source, as an effective
     area, at the start of the observation and in the channel nearest to 10 µm. The perturbations are
     not the scenario's, but are exaggerated so that they show: their RMS is 10 % in amplitude,
-    0.28 rad in phase and 0.4 rad in polarization. The dashed circle is the first planet's path
-    through the pattern as the array turns.
+    0.28 rad in phase and 0.4 rad in polarization. The title says so, and how many times that is the
+    scenario's RMS at the frequencies that the frames resolve. The dashed circle is the first
+    planet's path through the pattern as the array turns.
 
     Parameters
     ----------
     model : xarray.Dataset
         A results folder's `<scenario>/model.zarr`, opened with `xarray.open_zarr`. The figure uses
         `response` (state, north, east) in m², and the attributes `response_wavelength` in m and,
-        if there is a planet, `planet_separation` in rad.
+        if there is a planet, `planet_separation` in rad. The scenario's RMS is from the power
+        spectra that `plot_perturbations` draws.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    figure, grid = panels.panel_grid(1, 2, 3.7, 3.7, sharey=True)
+    figure, grid = panels.panel_grid(1, 2, 3.7, 4.1, sharey=True)
     colour_scale = images.symmetric_colour_scale(model["response"])
     separation = model.attrs.get("planet_separation")
-    for axes, response in zip(grid[0], model["response"], strict=True):
+    panel_titles = ("Ideal", _describe_exaggeration(model))
+    for axes, response, title in zip(grid[0], model["response"], panel_titles, strict=True):
         image = images.draw_sky_map(axes, response, **colour_scale)
-        axes.set_title(response["state"].item().capitalize())
+        axes.set_title(title)
         axes.label_outer()
         if separation:
             axes.add_patch(Circle((0, 0), separation * MAS_PER_RADIAN, fill=False, linestyle="--"))
     label = _response_label("Differential response", model)
     figure.colorbar(image, ax=grid, label=label, shrink=0.8)
+    note = "In brackets: the factor over the scenario's RMS from frame to frame"
+    has_factors = "×" in panel_titles[1]
+    titles.add_title(figure, titles.of_scenario("Sky response", model), note if has_factors else "")
     return figure
+
+
+def _describe_exaggeration(model: xr.Dataset) -> str:
+    """List the errors of the perturbed response, each as a multiple of the scenario's too."""
+    radians_per_metre = 2 * np.pi / model.attrs["response_wavelength"]
+    scenario_rms = {
+        "amplitude": _resolved_rms(model, "amplitude"),
+        "phase": _resolved_rms(model, "piston") * radians_per_metre,
+        "polarization": _resolved_rms(model, "polarization"),
+    }
+    lines = ["With errors exaggerated to an RMS of"]
+    for kind, rms in EXAGGERATED_RMS.items():
+        size = f"{100 * rms:g} %" if kind == "amplitude" else f"{rms:g} rad"
+        line = f"{size} in {kind}"
+        if scenario_rms[kind] > 0:
+            factor = float(f"{rms / scenario_rms[kind]:.2g}")
+            line += f" ({factor:,g} ×)"
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def _resolved_rms(model: xr.Dataset, kind: str) -> float:
+    """The RMS of one kind of error from frame to frame, in SI units, or 0 if there is none.
+
+    It is √(Σ S(f) Δf), summed over the frequencies and over all perturbations of that kind. Each
+    spectrum S is that of the collector where it is largest.
+    """
+    variance = 0.0
+    for name, series in model.data_vars.items():
+        if f"{name}_psd" in model and series.attrs.get("kind", name) == kind:
+            line_spacing = model["frequency"].values[0]
+            variance += model[f"{name}_psd"].values.sum() * line_spacing
+    return float(np.sqrt(variance))
 
 
 def _response_label(quantity: str, model: xr.Dataset) -> str:
@@ -112,6 +151,7 @@ def plot_stellar_response(model: xr.Dataset) -> Figure:
     rms = model["stellar_response_rms"]
     positive_scale = {"cmap": style.SEQUENTIAL_COLOUR_MAP, "vmin": 0, "vmax": float(rms.max())}
     draw_row(grid[1], rms, "RMS", limb_colour="white", **positive_scale)
+    titles.add_title(figure, titles.of_scenario("Response over the stellar disc", model))
     return figure
 
 
@@ -144,6 +184,7 @@ def plot_counts(model: xr.Dataset) -> Figure:
         images.draw_frames(axes, counts, _COUNTS_LABEL)
         axes.set_title(title)
         axes.label_outer()
+    titles.add_title(figure, titles.of_scenario("Differential counts", model))
     return figure
 
 
@@ -179,6 +220,7 @@ def plot_signatures(model: xr.Dataset) -> Figure:
     grid[-1, 0].set_xlabel(style.WAVELENGTH_LABEL)
     for counts_axes in grid[:-1, 1]:
         counts_axes.set_xlabel("")
+    titles.add_title(figure, titles.of_scenario("Signals at the first planet's position", model))
     return figure
 
 
@@ -214,6 +256,7 @@ def plot_files(model: xr.Dataset) -> Figure:
         else:
             _draw_spectral_table(axes, table, marker, wavelengths_in_microns(model))
         axes.set_title(style.label_text(table.attrs["key"], 50))
+    titles.add_title(figure, titles.of_scenario("Tables", model))
     panels.add_shared_legend(figure)
     return figure
 
@@ -235,5 +278,7 @@ def _draw_spectral_table(axes: Axes, table: xr.DataArray, marker: str, channels:
     else:
         quantity = f"Flux ({unit})"
     axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel=quantity)
+    if not table.values.any():
+        panels.start_at_zero(axes, "y")
     if wavelengths[-1] > _WIDE_WAVELENGTH_RATIO * wavelengths[0]:
         axes.set_xscale("log")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from darkfringe.arrays import MAS_PER_RADIAN, Array
 from darkfringe.figures import style
-from darkfringe.figures.parts import images, panels
+from darkfringe.figures.parts import images, panels, titles
 from darkfringe.figures.parts.datasets import Comparison, DatasetsByLabel, wavelengths_in_microns
 from darkfringe.figures.style import styled
 
@@ -24,10 +24,12 @@ def plot_correlation_maps(maps: DatasetsByLabel) -> Figure:
     """Draw the correlation of the data with a point source at each position on the sky.
 
     A map is yᵀx/√(xᵀx), in σ, for the whitened data y and the whitened template x of a source at
-    rest. Each analysis gets a row and each scenario a column, and each map has its own colour
-    scale. North is up and east is on the left. A star marks the centre and a circle each planet.
-    Dotted circles are positions that the array cannot tell from a planet's, and a line is the
-    track of a planet that moves.
+    rest. Each analysis gets a row and each scenario a column; if that would leave gaps or need more
+    than four columns, the maps follow each other in rows of three. Each has its own colour scale.
+
+    North is up and east is on the left. A star marks the centre and a circle each planet. Dotted
+    circles are positions that the array cannot tell from a planet's, and a line is the track
+    of a planet that moves.
 
     Parameters
     ----------
@@ -42,19 +44,21 @@ def plot_correlation_maps(maps: DatasetsByLabel) -> Figure:
     matplotlib.figure.Figure
     """
     comparison = Comparison.of(maps)
-    figure, grid = panels.panel_grid(len(comparison.analyses), len(comparison.scenarios), 4, 3)
-    # Not every scenario need have every analysis, so a panel is shown only once it has a map.
-    for axes in grid.flat:
-        axes.set_visible(False)
-    for scenario, analysis, dataset in comparison.results:
-        axes = grid[comparison.analyses.index(analysis), comparison.scenarios.index(scenario)]
+    results = sorted(comparison.results, key=comparison.place)
+    columns = len(comparison.scenarios)
+    has_gaps = len(results) < columns * len(comparison.analyses)
+    if has_gaps or columns > panels.MOST_NARROW_COLUMNS:
+        columns = min(len(results), panels.MOST_COLUMNS)
+    figure, grid = panels.wrapped_panels(len(results), columns, 4, 3)
+    for axes, (scenario, analysis, dataset) in zip(grid.flat, results, strict=False):
         correlation = dataset["correlation"]
         image = images.draw_sky_map(axes, correlation, **images.symmetric_colour_scale(correlation))
-        axes.set(visible=True, title=style.label_text((scenario, analysis)))
+        axes.set_title(style.label_text((scenario, analysis)))
         axes.plot(0, 0, "k*", markersize=6, markeredgewidth=0)
         if "true_position" in dataset:
             _mark_planets(axes, dataset)
         figure.colorbar(image, label="Correlation (σ)")
+    titles.add_title(figure, "Correlation with a point source")
     return figure
 
 
@@ -117,6 +121,7 @@ def plot_error_covariance(maps: xr.Dataset) -> Figure:
     )
     ticks = _signed_decades(linear_limit, largest)
     figure.colorbar(mesh, label="Covariance (e⁻ squared, per frame)", ticks=ticks)
+    titles.add_title(figure, titles.of_scenario("Error covariance", maps))
     return figure
 
 
@@ -157,4 +162,5 @@ def plot_whitening(maps: xr.Dataset) -> Figure:
         images.draw_frames(axes, signal.isel(kernel=0), "Signal (σ)")
         axes.set_title(title)
         axes.label_outer()
+    titles.add_title(figure, titles.of_scenario("Whitening", maps))
     return figure

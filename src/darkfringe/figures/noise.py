@@ -4,7 +4,7 @@ Noise is that of the first kernel, that is, of the first differential output. Th
 has the values "ideal" and "perturbed".
 """
 
-import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.parts.datasets import wavelengths_in_microns
 from darkfringe.figures.style import styled
 from darkfringe.wording import PERTURBATION_UNITS
@@ -46,16 +46,10 @@ def plot_perturbations(model: xr.Dataset) -> Figure:
     """
     names = [str(name) for name in model if f"{name}_psd" in model]
     names.sort(key=lambda name: (name.startswith("term_"), name))  # further terms come last
-    columns = min(len(names), panels.MOST_COLUMNS)
-    row_pairs = math.ceil(len(names) / columns)
-    figure, grid = panels.panel_grid(2 * row_pairs, columns, 3.4, 2.3)
-    spectrum_panels = grid[0::2].ravel()
-    series_panels = grid[1::2].ravel()
-    for index in range(len(names), row_pairs * columns):
-        spectrum_panels[index].set_visible(False)
-        series_panels[index].set_visible(False)
-    for index, name in enumerate(names):
-        _draw_perturbation(spectrum_panels[index], series_panels[index], model, name)
+    figure, pairs = panels.panel_pairs(len(names), panels.MOST_COLUMNS, 3.4, 2.3)
+    for (spectrum_axes, series_axes), name in zip(pairs, names, strict=True):
+        _draw_perturbation(spectrum_axes, series_axes, model, name)
+    titles.add_title(figure, titles.of_scenario("Perturbations", model))
     return figure
 
 
@@ -82,11 +76,12 @@ def _draw_perturbation(
 def plot_noise_budget(model: xr.Dataset) -> Figure:
     """Draw the noise in each channel of the first kernel, summed over the whole observation.
 
-    Each source's photon noise is a solid curve for the ideal instrument. A dashed curve adds the
-    perturbed instrument where that differs by more than 1 %. If the scenario has
+    Each source's photon noise is a solid curve for the ideal instrument. A broad, pale curve adds
+    the perturbed instrument where that differs by more than 1 %. If the scenario has
     `perturbations.terms`, a second panel shows the instability noise that would go if each
     perturbation did, its products with the others included. That noise is scaled as if it were
-    white, and is before whitening.
+    white, and is before whitening. Two perturbations that leak only through their product have the
+    same curve, and are told apart by their markers.
 
     Parameters
     ----------
@@ -104,38 +99,40 @@ def plot_noise_budget(model: xr.Dataset) -> Figure:
     photon_axes = grid[0, 0]
     _draw_photon_noise(photon_axes, model["photon_noise"])
     if has_terms:
-        _draw_instability_noise(grid[0, 1], model["instability_noise"])
+        _draw_instability_noise(grid[0, 1], model["instability_noise"], model.sizes["source"])
     bottom, top = photon_axes.get_ylim()
     photon_axes.set_ylim(max(bottom, top * _FAINTEST_NOISE_SHOWN), top)
+    titles.add_title(figure, titles.of_scenario("Noise budget", model))
     panels.add_shared_legend(figure, most_columns=4 if has_terms else 3)
     return figure
 
 
 def _draw_photon_noise(axes: Axes, photon_noise: xr.DataArray) -> None:
     wavelengths = wavelengths_in_microns(photon_noise)
-    marker = style.marker_if_single(len(wavelengths))
     for index, (ideal, perturbed) in enumerate(photon_noise):
         source = style.label_text(ideal["source"].item()).replace("_", " ")
         colour = style.colour(index)
-        axes.plot(wavelengths, ideal.where(ideal > 0), color=colour, marker=marker, label=source)
+        marks = style.marks(index, len(wavelengths))
+        axes.plot(wavelengths, ideal.where(ideal > 0), color=colour, label=source, **marks)
         if not np.allclose(ideal, perturbed, rtol=_VISIBLE_CHANGE):
-            label = f"{source}, perturbed"
-            axes.plot(wavelengths, perturbed, "--", color=colour, marker=marker, label=label)
+            # It mostly runs close to the ideal curve, so it is broad enough to show on both sides.
+            look: dict[str, Any] = {"color": colour, "alpha": 0.3, "linewidth": 5, "zorder": 1}
+            marker = style.marker_if_single(len(wavelengths))
+            axes.plot(wavelengths, perturbed, marker=marker, label=f"{source}, perturbed", **look)
     axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel="Photon noise per channel (e⁻)", yscale="log")
 
 
-def _draw_instability_noise(axes: Axes, instability_noise: xr.DataArray) -> None:
+def _draw_instability_noise(axes: Axes, instability_noise: xr.DataArray, first_index: int) -> None:
+    """Draw dotted curves. They share a legend with the sources, so their colours follow theirs."""
     wavelengths = wavelengths_in_microns(instability_noise)
-    for index, noise in enumerate(instability_noise):
-        # The lines are dotted, and solid once the colours have come round.
-        round_of_colours = index // len(style.COLOURS)
+    for index, noise in enumerate(instability_noise, start=first_index):
         axes.plot(
             wavelengths,
             noise.where(noise > 0),
             color=style.colour(index),
-            linestyle=":" if round_of_colours % 2 == 0 else "-",
-            marker=".",
+            linestyle=":",
             label=style.label_text(noise["term"].item()),
+            **style.marks(index, len(wavelengths)),
         )
     axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel="Instability noise per channel (e⁻)")
 
@@ -157,16 +154,17 @@ def plot_null_depth(model: xr.Dataset) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    figure, axes = panels.single_panel(5.5, 3.4)
+    figure, axes = panels.single_panel(5.5, 3.6)
     wavelengths = wavelengths_in_microns(model)
     for index, depth in enumerate(model["null_depth"]):
         axes.plot(
             wavelengths,
             depth,
             linestyle=style.dashes(index),
-            marker=style.marker_if_single(depth.size),
             label=depth["state"].item(),
+            **style.marks(index, depth.size),
         )
     axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel="Null depth (share of starlight)", yscale="log")
-    axes.legend()
+    titles.add_title(figure, titles.of_scenario("Null depth", model))
+    panels.add_shared_legend(figure)
     return figure

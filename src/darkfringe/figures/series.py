@@ -1,5 +1,7 @@
 """The figure of the measured series that a scenario reads, from model.zarr."""
 
+import ast
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -7,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.style import styled
 from darkfringe.wording import PERTURBATION_UNITS
 
@@ -43,6 +45,7 @@ def plot_measured_series(model: xr.Dataset) -> Figure:
         columns = range(record.shape[0])
         spectra = [model[f"{record.name}_spectrum_{column}"] for column in columns]
         _draw_spectra(spectrum_axes, spectra, record)
+    titles.add_title(figure, titles.of_scenario("Measured series", model))
     panels.add_shared_legend(figure)
     return figure
 
@@ -60,11 +63,18 @@ def _draw_record(axes: Axes, record: xr.DataArray) -> None:
     levels = -shift * np.arange(len(bounds))
     for column, (least, greatest) in enumerate(bounds + levels[:, None, None]):
         axes.fill_between(time, least, greatest, color=to_hex(f"C{column}"), linewidth=0.5)
-    names = [style.label_text(name.strip("'"), 20) for name in record.attrs["columns"]]
+    names = [style.label_text(_column_name(name), 20) for name in record.attrs["columns"]]
     axes.secondary_yaxis("right").set_ticks(levels, names, fontsize="small")
     quantity = kind.capitalize() if len(bounds) == 1 else f"{kind.capitalize()}, shifted"
     axes.set(xlabel=f"Time ({time_unit})", ylabel=f"{quantity} ({unit})")
     axes.set_title(style.label_text(record.attrs["series"], 50))
+
+
+def _column_name(stored: str) -> str:
+    """Name a log's column, which the store has as its heading in quotes, or else as its number."""
+    if stored.startswith(("'", '"')):
+        return str(ast.literal_eval(stored))
+    return f"column {stored}"
 
 
 def _draw_spectra(axes: Axes, spectra: list[xr.DataArray], record: xr.DataArray) -> None:

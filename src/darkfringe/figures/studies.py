@@ -2,7 +2,7 @@
 
 import json
 import math
-import textwrap
+import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from darkfringe.arrays import MAS_PER_RADIAN
 from darkfringe.figures import style
-from darkfringe.figures.parts import curves, panels
+from darkfringe.figures.parts import curves, panels, titles
 from darkfringe.figures.parts.curves import Band
 from darkfringe.figures.parts.datasets import has_values
 from darkfringe.figures.style import TEST_NAMES, styled
@@ -27,8 +27,9 @@ def plot_tolerance(tolerance: xr.Dataset) -> Figure:
     the ideal yield, or the achieved signal-to-noise of the detection, of a spectral feature or of a
     channel.
 
-    The dashed line is the goal, and a dotted line marks the value found. If Monte
-    Carlo confirmed a value that was forecast, a black point shows what it measured there.
+    The dashed line is the goal, and a dotted line marks the value found, which the legend gives
+    with its interval. If Monte Carlo confirmed a value that was forecast, a black point shows what
+    it measured there.
 
     Parameters
     ----------
@@ -42,35 +43,63 @@ def plot_tolerance(tolerance: xr.Dataset) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    figure, axes = panels.single_panel(5.8, 3.6)
-    x = curves.set_up_key_axis(axes, "x", tolerance.attrs["key"], tolerance["value"])
-    for index, row in enumerate(json.loads(tolerance.attrs["results"])):
+    figure, axes = panels.single_panel(5.8, 3.8)
+    rows = json.loads(tolerance.attrs["results"])
+    # A row names all keys that were varied together, and the attribute only the first.
+    keys = rows[0].get("key", tolerance.attrs["key"])
+    x = curves.set_up_key_axis(axes, "x", keys, tolerance["value"])
+    for index, row in enumerate(rows):
         colour = style.colour(index)
         measure = Band.from_ends(tolerance.isel(analysis=index), "measure")
         was_tried = ~np.isnan(measure.value)
-        curves.draw_band(axes, x[was_tried], measure.at(was_tried), colour, _search_label(row))
+        tried = measure.at(was_tried)
+        label = _search_label(row)
+        curves.draw_band(axes, x[was_tried], tried, colour, label, marker=style.marker(index))
         if row["status"] == "found":
             axes.axvline(row["value"], color=colour, linestyle=":")
         # The rows of format 1 have no confirmation.
         if not math.isnan(row.get("confirmation", math.nan)):
             confirmation = Band.from_ends(row, "confirmation")
-            label = "Monte Carlo" if index == 0 else None
-            curves.draw_band(axes, np.array([row["value"]]), confirmation, "k", label)
+            curves.draw_band(axes, np.array([row["value"]]), confirmation, "k", "Monte Carlo")
 
     axes.axhline(tolerance.attrs["goal_level"], color="k", linestyle="--", label="goal")
     measure_name = tolerance.attrs["measure"]
-    axes.set_title(textwrap.fill(tolerance.attrs["goal"], 75))
+    axes.set_title(style.label_text(_goal_text(tolerance.attrs["goal"]), 70))
     axes.set_ylabel(style.label_text(measure_name, 40))
     if "ratio" in measure_name:
         axes.set_yscale("log")
         panels.use_plain_log_ticks(axes.yaxis)
-    axes.legend()
+    elif measure_name == style.DETECTION_PROBABILITY_LABEL:
+        axes.set_ylim(style.PROBABILITY_LIMITS)
+    else:
+        panels.start_at_zero(axes, "y")
+    titles.add_title(figure, titles.of_study("Tolerance", tolerance))
+    panels.add_shared_legend(figure)
     return figure
+
+
+def _goal_text(goal: str) -> str:
+    """Spell out the abbreviations and the signs with which a tolerance's table words its goal."""
+    for test, name in TEST_NAMES.items():
+        if goal.startswith(f"{test} "):
+            goal = name + goal.removeprefix(test)
+    goal = goal.replace(" >= ", " ≥ ").replace(" <= ", " ≤ ")
+    return "Goal: " + re.sub(r"(?<=\d) um\b", " µm", goal)
 
 
 def _search_label(row: dict[str, Any]) -> str:
     """The analysis with the value that its search found, or with the reason why it found none."""
-    outcome = f"{row['value']:.3g} {row['unit']}" if row["status"] == "found" else row["status"]
+    if row["status"] != "found":
+        return style.label_text(f"{row['analysis']}: {row['status']}", 50)
+    outcome = f"{row['value']:.3g} {row['unit']}".strip()
+    low = row.get("low", math.nan)
+    high = row.get("high", math.nan)
+    if low < high:
+        outcome += f" ({low:.3g} to {high:.3g})"
+    elif math.isnan(low) and not math.isnan(high):  # an end beyond the range is unknown
+        outcome += f" (at most {high:.3g})"
+    elif math.isnan(high) and not math.isnan(low):
+        outcome += f" (at least {low:.3g})"
     return style.label_text(f"{row['analysis']}: {outcome}", 50)
 
 
@@ -115,12 +144,15 @@ def plot_sensitivity(sensitivity: xr.Dataset) -> Figure:
     if has_values(sensitivity["smallest_radius_earth"]):
         radius_axes.set_yscale("log")
         panels.use_plain_log_ticks(radius_axes.yaxis)
+    else:
+        panels.explain_empty_panel(radius_axes, "no radius is found")
     last_axes = grid[0, -1]
     panels.use_plain_log_ticks(last_axes.xaxis)  # which all panels share
     goal = sensitivity.attrs["detection_probability"]
     last_axes.axhline(goal, color="k", linestyle=":", label="goal")
     for axes in grid[0, 1:]:
         axes.set_ylim(style.PROBABILITY_LIMITS)
+    titles.add_title(figure, titles.of_study("Sensitivity", sensitivity))
     panels.add_shared_legend(figure, most_columns=3)
     return figure
 
@@ -153,4 +185,5 @@ def _draw_against_separation(
                 colour=style.colour(analysis_index),
                 label=style.label_text((analysis, TEST_NAMES[test])),
                 dashes=style.dashes(test_index),
+                marker=style.marker(analysis_index * len(tests) + test_index),
             )

@@ -13,6 +13,7 @@ BLUE = COLOURS[0]
 VERMILION = COLOURS[1]
 GREEN = COLOURS[2]
 DASHES = ("-", "--", ":", "-.")
+MARKERS = "o^Dv<>pXh*Pd"  # no square, which stands for a claimed value
 DIVERGING_COLOUR_MAP = "RdBu_r"
 SEQUENTIAL_COLOUR_MAP = "cividis"
 
@@ -49,6 +50,10 @@ YIELD_LABELS = {
     "habitable_detections": "Habitable planets found (per universe)",
 }
 
+_MARKS_ON_A_CURVE = 5
+# Multiples of this fraction, the golden section, spread evenly between 0 and 1 however many.
+_STAGGER = 0.382
+
 # From 0 to 1, with a margin so that the frame does not hide a curve along either end.
 PROBABILITY_LIMITS = (-0.03, 1.03)
 
@@ -66,6 +71,28 @@ def dashes(index: int) -> str:
 def curve_look(index: int, label: str) -> dict[str, Any]:
     """Give matplotlib's keywords for one of several curves, which differ in colour and dashes."""
     return {"color": colour(index), "linestyle": dashes(index), "label": label}
+
+
+def marker(index: int) -> str:
+    """The marker of the curve with this index; the markers repeat after twelve."""
+    return MARKERS[index % len(MARKERS)]
+
+
+def marks(index: int, point_count: int) -> dict[str, Any]:
+    """Give matplotlib's keywords for a few open markers along one of several curves.
+
+    Curves often coincide, and the last would then hide the others. So each has markers of its own
+    shape, at other points than its neighbours'.
+    """
+    stride = max(point_count // _MARKS_ON_A_CURVE, 1)
+    first = int(stride * (index * _STAGGER % 1))
+    return {
+        "marker": marker(index),
+        "markevery": (first, stride),
+        "markersize": 5.5,
+        "markeredgewidth": 1.2,
+        "fillstyle": "none",
+    }
 
 
 def marker_if_single(point_count: int) -> str:

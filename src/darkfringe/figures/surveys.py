@@ -5,7 +5,6 @@ over the universes of the population.
 """
 
 import json
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.style import SECONDS_PER_DAY, YIELD_LABELS, styled
 
 # More than these would be unreadable.
@@ -24,7 +23,6 @@ _LONGEST_STAR_NAME = 21
 _BAR_GROUP_WIDTH = 0.8
 # The axis of mission times reaches beyond the shortest and the longest by this factor.
 _TIME_MARGIN = 1.2
-_TITLE_LETTERS = 100  # in a line above two panels
 
 
 def _labelled_results(survey: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
@@ -35,6 +33,11 @@ def _labelled_results(survey: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
         label = style.label_text((row["scenario"], row["analysis"]))
         results.append((label, survey.isel(result=index)))
     return results
+
+
+def _add_title(figure: Figure, subject: str, survey: xr.Dataset, detail: str = "") -> None:
+    omission = titles.omission(_MOST_RESULTS, survey.sizes["result"], "results")
+    titles.add_title(figure, titles.of_survey(subject, survey), detail, omission)
 
 
 @styled
@@ -79,6 +82,7 @@ def plot_yield_by_planet(survey: xr.Dataset) -> Figure:
         axes.set_yticks(range(len(size_classes)), size_classes)
         axes.set(title=label, xlabel="Temperature (K)", ylabel="Radius (Earth radii)")
     figure.colorbar(image, ax=panel_list, label=YIELD_LABELS["detections"])
+    _add_title(figure, "Yield by kind of planet", survey)
     return figure
 
 
@@ -87,7 +91,7 @@ def plot_yield_by_star(survey: xr.Dataset) -> Figure:
     """Draw at which stars a survey finds its planets, and where it spends its time.
 
     The first two panels have all planets found and the habitable ones, by the star's spectral
-    type, as means per universe. The third has the integration time of the twelve stars that get
+    type, as means per universe. The third has the integration time of up to twelve stars that get
     most. Each of the first twelve results, which are pairs of a scenario and an analysis, has bars
     of its own colour.
 
@@ -109,7 +113,8 @@ def plot_yield_by_star(survey: xr.Dataset) -> Figure:
 
     days = survey["integration_time"].values[: len(results)] / SECONDS_PER_DAY
     longest_first = np.argsort(-days.max(axis=0), kind="stable")
-    shown_stars = longest_first[:_MOST_STARS]
+    visited_count = np.count_nonzero(days.max(axis=0) > 0)
+    shown_stars = longest_first[: min(visited_count, _MOST_STARS)]
     star_ticks = np.arange(len(shown_stars))
     type_ticks = np.arange(survey.sizes["stellar_type"])
 
@@ -124,10 +129,18 @@ def plot_yield_by_star(survey: xr.Dataset) -> Figure:
 
     for axes, yield_label in zip(yield_panels, YIELD_LABELS.values(), strict=True):
         axes.set_xticks(type_ticks, survey["stellar_type"].values.tolist())
-        axes.set(xlabel="Stellar type", ylabel=yield_label)
+        axes.set(xlabel="Stellar type", ylabel=yield_label, ylim=(0, None))
+        if not axes.dataLim.ymax > 0:
+            axes.set_ylim(0, 1)
+            axes.set_title("None found")
     star_names = survey["star_name"].values[shown_stars]
     time_axes.set_yticks(star_ticks, [_star_label(str(name)) for name in star_names])
-    time_axes.set(xlabel="Integration time (d)", ylim=(len(shown_stars) - 0.5, -0.5))
+    time_axes.set_xlabel("Integration time (d)")
+    if visited_count > 0:
+        time_axes.set_ylim(len(shown_stars) - 0.5, -0.5)  # the longest time is on top
+    else:
+        panels.explain_empty_panel(time_axes, "no star is visited")
+    _add_title(figure, "Yield and time by star", survey)
     panels.add_shared_legend(figure)
     return figure
 
@@ -170,9 +183,12 @@ def plot_yield_by_time(survey: xr.Dataset) -> Figure:
     for axes, (yield_name, yield_label) in zip(grid[0], YIELD_LABELS.items(), strict=True):
         for index, (label, result) in enumerate(results):
             counts = result[f"{yield_name}_by_time"]
-            axes.plot(search_days, counts, **style.curve_look(index, label))
+            look = style.curve_look(index, label) | style.marks(index, counts.size)
+            axes.plot(search_days, counts, **look)
         axes.axvline(configured_days, color="0.6", zorder=0, label="this survey")
-        axes.set(xlabel="Search time (d)", ylabel=yield_label, xlim=(0, None), ylim=(0, None))
+        axes.set(xlabel="Search time (d)", ylabel=yield_label, xlim=(0, None))
+        panels.start_at_zero(axes, "y")
+    _add_title(figure, "Yield by search time", survey)
     panels.add_shared_legend(figure)
     return figure
 
@@ -208,15 +224,17 @@ def plot_mission_time(survey: xr.Dataset) -> Figure:
     for index, (label, result) in enumerate(results):
         look = style.curve_look(index, label)
         has_enough = result["candidates"].values >= counts[:, None]
-        count_axes.step(counts, has_enough.mean(axis=1), where="mid", **look)
+        marks = style.marks(index, len(counts))
+        count_axes.step(counts, has_enough.mean(axis=1), where="mid", **look, **marks)
         if len(finite_days) > 0:
             ends = [finite_days.min() / _TIME_MARGIN, finite_days.max() * _TIME_MARGIN]
             steps = np.union1d(days[index, np.isfinite(days[index])], ends)
             finished = np.searchsorted(np.sort(days[index]), steps, side="right")
-            time_axes.step(steps, finished / days.shape[1], where="post", **look)
+            marks = style.marks(index, len(steps))
+            time_axes.step(steps, finished / days.shape[1], where="post", **look, **marks)
 
     if len(finite_days) > 0:
-        time_axes.axhline(0.5, color="0.6", zorder=0)
+        time_axes.axhline(0.5, color="0.6", zorder=0, label="median, and planets wanted")
         time_axes.set(xscale="log", xlim=ends)
         panels.use_plain_log_ticks(time_axes.xaxis)
     else:
@@ -227,6 +245,6 @@ def plot_mission_time(survey: xr.Dataset) -> Figure:
     count_axes.locator_params("x", integer=True)
     for axes in grid[0]:
         axes.set_ylim(style.PROBABILITY_LIMITS)
-    figure.suptitle(textwrap.fill(survey.attrs["mission_goal"], _TITLE_LETTERS), fontsize="medium")
+    _add_title(figure, "Mission time", survey, f"Goal: {survey.attrs['mission_goal']}")
     panels.add_shared_legend(figure)
     return figure

@@ -6,6 +6,7 @@ contour map.
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.contour import QuadContourSet
 from matplotlib.figure import Figure
 
-from darkfringe.arrays import Array
 from darkfringe.figures import style
-from darkfringe.figures.parts import curves, panels
+from darkfringe.figures.parts import curves, panels, titles
 from darkfringe.figures.parts.curves import Band
+from darkfringe.figures.parts.sweep_axis import SweepAxis
 from darkfringe.figures.style import styled
 
-_TITLE = f"{style.TEST_NAMES['np']} test"
+_TEST = f"{style.TEST_NAMES['np']} test"
 _MOST_SLICES = 12  # more would be unreadable
 _FEWEST_VALUES_FOR_CONTOURS = 3
 _CONTOUR_PROBABILITY = 0.9
@@ -28,10 +29,7 @@ _CONTOUR_WIDTH = 1.8
 _INTERVAL_CONTOUR_WIDTH = 0.6
 # Filled contours may leave out values that equal their lowest level, so 0 is raised to this.
 _LOWEST_FILLED_PROBABILITY = 1e-9
-# Where the key's values are texts, the slices' points stand side by side over this share of the
-# space between two ticks.
-_POINT_GROUP_WIDTH = 0.3
-_HEADROOM = 1.1  # the top of the panel of mission times, over the longest finite one
+_HEADROOM = 1.1  # the end of the axis of mission times, over the longest finite one
 
 
 class _Slice(NamedTuple):
@@ -56,8 +54,9 @@ def plot_sweep(sweep: xr.Dataset) -> Figure:
       achieved and claimed significance.
 
     Curves run along the first numeric key of a grid that has at least three values, or else along
-    the first key. There is a curve or a map for each analysis and each combination of the other
-    keys' values, up to twelve. Bands and thin contours are 95 % intervals.
+    the first key. If its values are choices, such as layouts, lists or mappings, each gets a row of
+    points instead. There is a curve or a map for each analysis and each combination of the other
+    keys' values, up to twelve. Bands, bars and thin contours are 95 % intervals.
 
     Parameters
     ----------
@@ -67,6 +66,7 @@ def plot_sweep(sweep: xr.Dataset) -> Figure:
         and `point` if the keys are varied together. The figure uses `np_detection_probability` and
         `np_false_alarm_rate`, each with `_low` and `_high`; `achieved_snr` with `_error`; and
         `snr`. Of a survey it uses `detections` and `habitable_detections`, each with `_error`.
+        The title is from the attributes `study_name` and `configuration`.
 
     Returns
     -------
@@ -84,16 +84,23 @@ def plot_sweep(sweep: xr.Dataset) -> Figure:
 
     if len(smooth_keys) >= 2 and not is_survey:
         x_key, y_key = smooth_keys[:2]
-        other_keys = [key for key in grid_keys if key not in (x_key, y_key)]
-        slices = _slices(sweep.sortby([x_key, y_key]), other_keys)
-        return _contour_figure(slices, x_key, y_key, sweep.sizes["analysis"])
-
-    x_key = smooth_keys[0] if smooth_keys else keys[0]
-    other_keys = [key for key in grid_keys if key != x_key]
-    slices = _slices(sweep, other_keys)
-    if is_survey:
-        return _yield_figure(slices, x_key)
-    return _detection_figure(slices, x_key)
+        fixed_keys = [key for key in grid_keys if key not in (x_key, y_key)]
+        slices = _slices(sweep.sortby([x_key, y_key]), fixed_keys)
+        figure = _contour_figure(slices, x_key, y_key, sweep.sizes["analysis"])
+        notes = [_TEST, _describe_slices(sweep, fixed_keys, "maps")]
+    else:
+        axis_keys = (smooth_keys or keys)[:1] if is_grid else keys
+        axis = SweepAxis.of(sweep, axis_keys)
+        fixed_keys = [key for key in grid_keys if key not in axis_keys]
+        slices = _slices(sweep, fixed_keys)
+        notes = [axis.describe(), _describe_slices(sweep, fixed_keys, "curves")]
+        if is_survey:
+            figure = _yield_figure(slices, axis)
+        else:
+            figure = _detection_figure(slices, axis)
+            notes.insert(0, _TEST)
+    titles.add_title(figure, titles.of_study("Sweep", sweep), ". ".join(filter(None, notes)))
+    return figure
 
 
 def _slices(sweep: xr.Dataset, fixed_keys: list[str]) -> list[_Slice]:
@@ -104,107 +111,103 @@ def _slices(sweep: xr.Dataset, fixed_keys: list[str]) -> list[_Slice]:
     single_valued = [key for key in fixed_keys if sweep.sizes[key] == 1]
     sweep = sweep.squeeze(single_valued)
     dimensions = [key for key in fixed_keys if key not in single_valued] + ["analysis"]
+    texts = {dimension: curves.value_texts(sweep[dimension]) for dimension in dimensions}
     shape = [sweep.sizes[dimension] for dimension in dimensions]
     slices = []
     for indices in itertools.islice(np.ndindex(*shape), _MOST_SLICES):
-        dataset = sweep.isel(dict(zip(dimensions, indices, strict=True)))
-        values = tuple(curves.value_text(dataset[dimension]) for dimension in dimensions)
-        slices.append(_Slice(style.label_text(values), dataset))
+        place = dict(zip(dimensions, indices, strict=True))
+        values = tuple(texts[dimension][index] for dimension, index in place.items())
+        slices.append(_Slice(style.label_text(values), sweep.isel(place)))
     return slices
 
 
-def _draw_curves(
-    axes: Axes,
-    slices: list[_Slice],
-    x_key: str,
-    bands: list[Band],
-    squares: list[Array] | None = None,
+def _describe_slices(sweep: xr.Dataset, fixed_keys: list[str], noun: str) -> str:
+    """Name the keys whose values the slices' labels hold, and say if any slices are left out."""
+    changing = [key for key in fixed_keys if sweep.sizes[key] > 1]
+    total = math.prod(sweep.sizes[dimension] for dimension in [*changing, "analysis"])
+    sentences = [titles.omission(_MOST_SLICES, total, noun)]
+    if changing:
+        sentences.insert(0, f"Labels: {', '.join(changing)}, analysis")
+    return ". ".join(filter(None, sentences))
+
+
+def _yield_figure(slices: list[_Slice], axis: SweepAxis) -> Figure:
+    has_mission = "mission_time_s" in slices[0].dataset
+    figure, all_axes = axis.panel_list(4 if has_mission else 2, len(slices), 4.4, 3.4)
+    labels = [label for label, _ in slices]
+    for axes, (name, yield_label) in zip(all_axes[:2], style.YIELD_LABELS.items(), strict=True):
+        # With a single universe the mean's error is NaN, and the band has no width.
+        yields = [Band.from_error(dataset.fillna(0), name) for _, dataset in slices]
+        axis.draw(axes, yields, labels)
+        axis.label_quantity(axes, yield_label)
+    if has_mission:
+        _draw_missions(all_axes[2], all_axes[3], slices, axis)
+    panels.add_shared_legend(figure)
+    return figure
+
+
+def _draw_missions(
+    time_axes: Axes, share_axes: Axes, slices: list[_Slice], axis: SweepAxis
 ) -> None:
-    """Draw each slice's band against a key, and a second quantity as open `squares` if given."""
-    key_values = slices[0].dataset[x_key]
-    is_numeric = curves.is_numeric(key_values)
-    positions = curves.set_up_key_axis(axes, "x", x_key, key_values)
-    for index, band in enumerate(bands):
-        x = positions
-        if not is_numeric:
-            place_in_group = _POINT_GROUP_WIDTH * (index + 0.5) / len(slices)
-            x = positions + place_in_group - _POINT_GROUP_WIDTH / 2
-        colour = style.colour(index)
-        dashes = style.dashes(index)
-        curves.draw_band(axes, x, band, colour, slices[index].label, dashes, joined=is_numeric)
-        if squares is not None:
-            axes.plot(positions, squares[index], "s", color=colour, fillstyle="none", markersize=6)
-
-
-def _draw_missions(time_axes: Axes, share_axes: Axes, slices: list[_Slice], x_key: str) -> None:
     """Draw the median mission time where it is finite, and the share of universes that finish.
 
-    An interval that has no upper end reaches the top of the panel.
+    An interval that has no upper end reaches the edge of the panel.
     """
+    labels = [label for label, _ in slices]
     ends = ("mission_time_s", "mission_time_low_s", "mission_time_high_s")
     days = np.array([[dataset[end].values for end in ends] for _, dataset in slices])
     days /= style.SECONDS_PER_DAY  # (slice, end, point)
     has_median = np.isfinite(days[:, :1])
     days = np.where(has_median, days, np.nan)
-    top = _HEADROOM * days[np.isfinite(days)].max(initial=0)
-    _draw_curves(time_axes, slices, x_key, [Band(*times) for times in np.minimum(days, top)])
-    time_axes.set_ylabel("Median mission time (d)")
+    longest = _HEADROOM * days[np.isfinite(days)].max(initial=0)
+    axis.draw(time_axes, [Band(*times) for times in np.minimum(days, longest)], labels)
     if has_median.any():
-        time_axes.set_ylim(0, top)
+        axis.label_quantity(time_axes, "Median mission time (d)", (0, longest))
     else:
+        axis.label_quantity(time_axes, "Median mission time (d)")
         panels.explain_empty_panel(time_axes, "Too few universes finish for a median")
 
     shares = []
     for _, dataset in slices:
-        share = (dataset["universes_reaching_goal"] / dataset["universes"]).values
-        shares.append(Band(share, share, share))
-    _draw_curves(share_axes, slices, x_key, shares)
-    share_axes.set(ylabel="Universes that finish (fraction)", ylim=style.PROBABILITY_LIMITS)
+        finished = dataset["universes_reaching_goal"].values
+        shares.append(Band.from_counts(finished, dataset["universes"].values))
+    axis.draw(share_axes, shares, labels)
+    axis.label_quantity(share_axes, "Universes that finish (fraction)", style.PROBABILITY_LIMITS)
 
 
-def _yield_figure(slices: list[_Slice], x_key: str) -> Figure:
-    has_mission = "mission_time_s" in slices[0].dataset
-    figure, grid = panels.panel_grid(2 if has_mission else 1, 2, 4.4, 3.4, sharex=True)
-    if has_mission:
-        _draw_missions(grid[1, 0], grid[1, 1], slices, x_key)
-    for axes, (yield_name, yield_label) in zip(grid[0], style.YIELD_LABELS.items(), strict=True):
-        # With a single universe the mean's error is NaN, and the band has no width.
-        yields = [Band.from_error(dataset.fillna(0), yield_name) for _, dataset in slices]
-        _draw_curves(axes, slices, x_key, yields)
-        axes.set(ylabel=yield_label, ylim=(0, None))
-        axes.tick_params(labelbottom=True)  # a shared axis hides them above another row
-    panels.add_shared_legend(figure)
-    return figure
-
-
-def _detection_figure(slices: list[_Slice], x_key: str) -> Figure:
+def _detection_figure(slices: list[_Slice], axis: SweepAxis) -> Figure:
     first = slices[0].dataset
+    labels = [label for label, _ in slices]
     features = list(first["feature"].values) if "feature" in first.dims else []
-    figure, all_axes = panels.panel_list(3 + len(features), 3.5, 3.4)
+    figure, all_axes = axis.panel_list(3 + len(features), len(slices), 3.5, 3.4)
     probability_axes, snr_axes, false_alarm_axes, *feature_axes = all_axes
 
     probabilities = [Band.from_ends(dataset, "np_detection_probability") for _, dataset in slices]
-    _draw_curves(probability_axes, slices, x_key, probabilities)
-    probability_axes.set(ylabel=style.DETECTION_PROBABILITY_LABEL, ylim=style.PROBABILITY_LIMITS)
+    axis.draw(probability_axes, probabilities, labels)
+    axis.label_quantity(
+        probability_axes, style.DETECTION_PROBABILITY_LABEL, style.PROBABILITY_LIMITS
+    )
 
     achieved = [Band.from_error(dataset, "achieved_snr") for _, dataset in slices]
-    claimed = [dataset["snr"].values for _, dataset in slices]
-    _draw_curves(snr_axes, slices, x_key, achieved, squares=claimed)
-    snr_axes.set(ylabel="Signal-to-noise (σ)\nsquares: claimed", ylim=(0, None))
+    axis.draw(snr_axes, achieved, labels, [dataset["snr"].values for _, dataset in slices])
+    axis.label_quantity(snr_axes, "Achieved signal-to-noise (σ)\nsquares: claimed")
 
     false_alarm_rates = [Band.from_ends(dataset, "np_false_alarm_rate") for _, dataset in slices]
-    _draw_curves(false_alarm_axes, slices, x_key, false_alarm_rates)
-    false_alarm_axes.set_ylabel("False-alarm rate at the analysis's\nown threshold (fraction)")
+    axis.draw(false_alarm_axes, false_alarm_rates, labels)
+    asked_for = titles.configuration(first).get("false_alarm_probability")
+    if asked_for is not None and "false_alarm_probability" not in first.attrs["varied"]:
+        axis.mark_level(false_alarm_axes, asked_for, "false alarms asked for")
+    axis.label_quantity(
+        false_alarm_axes, "False-alarm rate at the analysis's\nown threshold (fraction)"
+    )
 
     for axes, feature in zip(feature_axes, features, strict=True):
         datasets = [dataset.sel(feature=feature) for _, dataset in slices]
         achieved = [Band.from_error(dataset, "feature_achieved_snr") for dataset in datasets]
-        claimed = [dataset["feature_snr"].values for dataset in datasets]
-        _draw_curves(axes, slices, x_key, achieved, squares=claimed)
-        axes.set(ylabel="Feature's significance (σ)\nsquares: claimed", ylim=(0, None))
+        axis.draw(axes, achieved, labels, [dataset["feature_snr"].values for dataset in datasets])
+        axis.label_quantity(axes, "Feature's achieved significance (σ)\nsquares: claimed")
         axes.set_title(style.label_text(feature))
 
-    figure.suptitle(_TITLE, fontsize="medium")
     panels.add_shared_legend(figure)
     return figure
 
@@ -216,7 +219,6 @@ def _contour_figure(slices: list[_Slice], x_key: str, y_key: str, analysis_count
     for axes, (label, dataset) in zip(grid.flat, slices, strict=False):
         filled = _draw_probability_map(axes, dataset, x_key, y_key)
         axes.set_title(label)
-    figure.suptitle(_TITLE, fontsize="medium")
     colour_bar = figure.colorbar(filled, ax=grid, label=style.DETECTION_PROBABILITY_LABEL)
     colour_bar.ax.axhline(_CONTOUR_PROBABILITY, color=style.VERMILION, linewidth=_CONTOUR_WIDTH)
     return figure

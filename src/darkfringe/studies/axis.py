@@ -9,6 +9,7 @@ from astropy import units as u
 
 from darkfringe.arrays import Coordinate
 from darkfringe.config.parsing import quantities
+from darkfringe.wording import choices
 
 _NAMED_UNITS = ("Hz", "W")  # clearer than their SI base units
 _DIGITS = 5  # enough to tell close points apart
@@ -40,7 +41,7 @@ class Axis:
     def texts(self) -> list[str]:
         """Write the values for people, in the unit of the first, such as "1.5 nm"."""
         if "display_scale" not in self.attributes:
-            return self.values
+            return choices(self.values)
         scale = self.attributes["display_scale"]
         unit = self.attributes["display_unit"]
         return [f"{value * scale:.{_DIGITS}g} {unit}".strip() for value in self.values]

@@ -118,7 +118,7 @@ def write_results(folder: Path, reduction: Reduction, name: str, backend: str) -
     provenance = stores.provenance(case, backend, analysis=case.analyses[name])
     for kind, dataset in datasets.items():
         path = folder / layout.result(case.stream, name, kind)
-        stores.write_store(dataset.assign_attrs(provenance), path)
+        stores.write_store(dataset.assign_attrs(provenance, analysis_name=name), path)
     for index, planet in enumerate(planets):
         _write_for_retrieval(folder, performance, index, planet)
 

@@ -54,7 +54,7 @@ def study(job: Job, section: str, name: str) -> None:
     first = chosen.cases[0]
     settings = campaign.settings.study(section, name)
     provenance = stores.provenance(first, job.backend, study=settings, analyses=first.analyses)
-    outcome.dataset.attrs |= provenance
+    outcome.dataset.attrs |= provenance | {"study_name": name}
     doubts = _doubts(outcome)
     if doubts:
         outcome.dataset.attrs["doubts"] = doubts

@@ -55,7 +55,7 @@ def survey(job: Job, name: str) -> None:
         scenarios=scenarios,
     )
     folder = job.folder
-    dataset = products.survey_dataset(yields).assign_attrs(provenance)
+    dataset = products.survey_dataset(yields).assign_attrs(provenance, survey_name=name)
     stores.write_store(dataset, folder / layout.survey_detail(name))
     write_table(folder / layout.survey_detail(name, "planets.csv"), products.planet_rows(yields))
     write_table(folder / layout.survey_detail(name, "stars.csv"), products.star_rows(yields))

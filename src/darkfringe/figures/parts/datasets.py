@@ -51,6 +51,10 @@ class Comparison(NamedTuple):
         analyses = list(dict.fromkeys(result.analysis for result in results))
         return cls(results, scenarios, analyses)
 
+    def place(self, result: LabelledDataset) -> tuple[int, int]:
+        """The indices of a result's analysis and of its scenario."""
+        return self.analyses.index(result.analysis), self.scenarios.index(result.scenario)
+
 
 def summary_row(statistics: xr.Dataset) -> dict[str, Any]:
     """The row of summary.csv, which a statistics dataset carries as JSON in an attribute."""

@@ -7,17 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from darkfringe.arrays import FLUX_UNIT, Array, labels
+from darkfringe.arrays import EXAGGERATED_RMS, FLUX_UNIT, Array, labels
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import PISTON, Series
 from darkfringe.instrument.template import Template
 from darkfringe.simulation.engine import Engine
 from darkfringe.sky.blackbody import photon_radiance
 from darkfringe.sky.planets import earth_in_channels
-
-# The RMS of amplitude, phase (rad) and polarization (rad) in the paper's figure of the response.
-# Real errors are too small to see on a map of the sky.
-_EXAGGERATED_RMS = np.array([0.1, 0.28, 0.4])
 
 # A map's pixels on a side, and its half-width over the planet's separation or the star's radius.
 _SKY_PIXELS = 301
@@ -42,9 +38,10 @@ def sky_response(engine: Engine, channel: int, rng: np.random.Generator) -> dict
         half_width = max(half_width, _SKY_MARGIN * first_planet_separation(engine))
     axis = np.linspace(-half_width, half_width, _SKY_PIXELS)
 
-    errors = rng.standard_normal((len(_EXAGGERATED_RMS), len(optics.positions)))
+    rms = np.array([EXAGGERATED_RMS[kind] for kind in ("amplitude", "phase", "polarization")])
+    errors = rng.standard_normal((len(rms), len(optics.positions)))
     drawn_rms = np.sqrt(np.mean(errors**2, axis=1, keepdims=True))
-    errors *= _EXAGGERATED_RMS[:, None] / drawn_rms
+    errors *= rms[:, None] / drawn_rms
     ideal = _response_map(optics, channel, 0.0, np.zeros_like(errors), axis)
     perturbed = _response_map(optics, channel, 0.0, errors, axis)
     return {
