@@ -19,6 +19,8 @@ A section is the key of the configuration under which the name stands, such as `
 `sweeps`.
 """
 
+import re
+
 # Snakemake deletes a rule's outputs before it runs the rule. So a rule's output is this empty file
 # inside a store, not the store, and a store survives to be extended.
 STAMP = ".complete"
@@ -42,6 +44,17 @@ KEYS = f"{HIDDEN}/keys"
 SHELF = f"{HIDDEN}/superseded"
 WORK = f"{HIDDEN}/work"
 TABLE_COPIES = f"{WORK}/tables/copies"
+# A leading dot, which hides a file, and the signs of ASCII that a file system or Snakemake may take
+# for something else: all but the space and _ . + ' -
+_UNSAFE_IN_A_NAME = re.compile(r"^\.|(?![\w .+'-])[\x00-\x7f]")
+
+
+def quoted(name: str) -> str:
+    """Turn any text into a file's name, with what is unsafe written as in a URL: "/" as "%2F".
+
+    Ordinary names stay as they are, and `urllib.parse.unquote` gives any name back.
+    """
+    return _UNSAFE_IN_A_NAME.sub(lambda match: f"%{ord(match[0]):02X}", name)
 
 
 def cubes(scenario: str) -> str:
@@ -69,7 +82,7 @@ def result(scenario: str, analysis: str, kind: str) -> str:
 
 def retrieval(scenario: str, analysis: str, planet: str, suffix: str) -> str:
     """A planet's extracted spectrum, for a retrieval code; `suffix` is `txt` or `fits`."""
-    return f"{scenario}/{analysis}/retrieval/{planet}.{suffix}"
+    return f"{scenario}/{analysis}/retrieval/{quoted(planet)}.{suffix}"
 
 
 def study(section: str, name: str, suffix: str) -> str:

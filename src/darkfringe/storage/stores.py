@@ -5,14 +5,13 @@ are small, and are written and read whole. The stores of counts are not; see `cu
 """
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import xarray as xr
 
@@ -26,9 +25,6 @@ FORMAT_VERSION = 2
 _PACKAGES = ("darkfringe", "numpy", "scipy", "numba", "astropy", "lmfit", "xarray", "zarr")
 # Other programs read an attribute as a 64-bit integer, so a larger seed is stored as text.
 _LARGEST_INTEGER = 2**63 - 1
-# An array's name is that of its folder. A sweep names arrays after its keys, which may hold any
-# name of a planet. So what some file system forbids is written as in a URL: "/" as "%2F".
-_NOT_IN_A_FOLDERS_NAME = re.compile(r'[%/\\:*?"<>|]')
 
 
 @cache
@@ -88,27 +84,28 @@ def reading(store: Path, part: str = "") -> Iterator[None]:
 
 
 def write_store(dataset: xr.Dataset, path: Path) -> None:
-    """Write a dataset as a complete store, atomically, in the place of any that is there."""
+    """Write a dataset as a complete store, atomically, in the place of any that is there.
+
+    An array's name is that of its folder, and a sweep names arrays after keys, which may hold any
+    name of a planet. So the names of arrays and axes are stored `layout.quoted`.
+    """
     attributes = dict(dataset.attrs)
     # xarray knows a coordinate that is not an axis by this attribute, which spaces divide.
-    other_coordinates = [_stored_name(name) for name in dataset.coords if name not in dataset.dims]
+    other_coordinates = [
+        layout.quoted(str(name)) for name in dataset.coords if name not in dataset.dims
+    ]
     if other_coordinates:
         attributes["coordinates"] = " ".join(name.replace(" ", "%20") for name in other_coordinates)
     with files.replacing(path) as draft:
         arrays = {}
         for name, variable in dataset.variables.items():
-            axes = [_stored_name(axis) for axis in variable.dims]
-            stored_name = _stored_name(name)
+            axes = [layout.quoted(str(axis)) for axis in variable.dims]
+            stored_name = layout.quoted(str(name))
             arrays[stored_name] = zarr_files.write_array(
                 draft / stored_name, variable.values, axes, variable.attrs
             )
         zarr_files.write_group(draft, arrays, attributes)
         (draft / layout.STAMP).touch()
-
-
-def _stored_name(name: object) -> str:
-    """Give the name of an array or an axis as a store has it; `unquote` gives it back."""
-    return _NOT_IN_A_FOLDERS_NAME.sub(lambda match: quote(match[0], safe=""), str(name))
 
 
 def read_attributes(path: Path) -> dict[str, Any]:

@@ -263,7 +263,7 @@ def _parse_title(value: Any) -> str:
 
 
 def _parse_free_name(value: Any) -> str:
-    """Read a name that never becomes a file's, and so may be any text, as "Teegarden's b" is."""
+    """Read a name that may be any text, as "Teegarden's b" is. A file's name must quote it."""
     name = unicodedata.normalize("NFC", str(value))
     if not name.strip():
         raise ValueError("the name is empty; give one")
