@@ -1,4 +1,4 @@
-"""What the report says in words about small campaigns whose outcome is known."""
+"""What the report says about small campaigns whose outcome is known."""
 
 import re
 
@@ -6,7 +6,10 @@ import pytest
 
 from darkfringe import open_results
 from darkfringe.config.campaign import load_campaign
-from darkfringe.report.findings import findings
+from darkfringe.report.findings.best_analysis import by_scenario
+from darkfringe.report.findings.notes import run_notes
+from darkfringe.report.findings.topic import tally
+from darkfringe.report.page import campaign_topics
 from darkfringe.storage.rows import read_rows
 
 from cases import PESSIMISTIC, SECOND_PLANET, TINY, write_campaign
@@ -17,51 +20,73 @@ ANALYSES = {"plain": QUICK | {"whitening": "diagonal"}, "white": QUICK}
 
 
 def run_and_report(folder, *changes, realisations=60):
-    """Run a campaign, and return its findings and their answers by topic."""
+    """Run a campaign, and return its sentences, its tables' lines by title, and its notes."""
     path = write_campaign(folder, TINY, *changes, realisations=realisations, analyses=ANALYSES)
-    perform(path, folder / "out")
+    out = folder / "out"
+    perform(path, out)
     campaign = load_campaign(path)
-    report = findings(campaign.cases["default"], read_rows(campaign, folder / "out").results)
-    assert not re.search(r"\b(nan|inf)\b", str(report))
-    return report, dict(report.answers)
+    scenarios = by_scenario(campaign, read_rows(campaign, out).results)
+    topics = campaign_topics(campaign, out, scenarios, [])
+    notes = {note.text: note.where() for note in run_notes(campaign, out, scenarios)}
+    assert not re.search(r"\b(nan|inf)\b", str((topics, notes)))
+    sentences = " ".join(sentence for topic in topics for sentence in topic.sentences)
+    tables = {table.title: table.lines for topic in topics for table in topic.tables}
+    return sentences, tables, notes
 
 
 def test_an_ideal_instrument_is_limited_by_photons(tmp_path):
-    report, answers = run_and_report(
+    sentences, tables, notes = run_and_report(
         tmp_path, SECOND_PLANET, {"scene.planets.earth.radius": "0.2 R_earth"}
     )
-    assert answers["Planet b"].startswith("Detected")
-    assert answers["Planet earth"].startswith("Not detected")
-    assert answers["Noise"].startswith("Photon noise limits it") and not report.doubts
-    assert "less than its error" in answers["Whitening"]
+    assert [line["Verdict"] for line in tables["Planets"]] == ["not detected", "detected"]
+    assert "detected in default (b), and not detected in default (earth)" in sentences
+    assert "Photon noise is the limit" in sentences and not notes
+    assert "less than its error" in sentences
     # With nothing but photon noise, the closed form is what the tests claim.
     results = open_results(tmp_path / "out")
-    limit = float(re.search(r"only ([\d.]+\d)", answers["Noise"])[1])
+    limit = float(re.search(r"would reach ([\d.]+\d)", sentences)[1])
     assert limit == pytest.approx(results.summary.snr[1], rel=4 / (2 * 60 * 100) ** 0.5)
     assert list(results.planets.planet) == ["earth", "b"] * 2
     assert (tmp_path / "out" / "planets.csv").read_text().count("\n") == 5
 
 
 def test_whitening_gains_on_a_perturbed_instrument(tmp_path):
-    report, answers = run_and_report(
+    sentences, tables, notes = run_and_report(
         tmp_path, PESSIMISTIC, {"scene.planets.earth.radius": "3 R_earth"}
     )
-    assert report.analysis == "white" and answers["Whitening"].startswith("It raises")
-    assert any(topic == "plain" and "'whitening: zca'" in text for topic, text in report.doubts)
+    assert tables["Planets"][0]["Best analysis"] == "white" and "Whitening raises" in sentences
+    # Both tests suffer from one cause, which is named once.
+    [where] = [where for text, where in notes.items() if "'whitening: zca'" in text]
+    assert where == "default/plain (NP and ED)"
 
 
 def test_an_offset_disc_qualifies_the_detection(tmp_path):
     disc = {"scene.exozodi": {"level": 30, "offset": ["5 mas", "5 mas"]}}
-    _, answers = run_and_report(
+    sentences, tables, notes = run_and_report(
         tmp_path, disc, {"scene.planets.earth.radius": "2 R_earth"}, realisations=12
     )
-    assert answers["Planet earth"].startswith("Detected, but only if the offset disc")
-    assert re.search(
-        r"energy detector by \+[\d.]+ ± [\d.]+ σ \(false alarms in 12 of 12\)", answers["Exozodi"]
-    )
+    assert tables["Planets"][0]["Remark"].startswith("only if the offset disc")
+    assert "holds only if the offset disc" in sentences
+    [where] = [where for text, where in notes.items() if "off centre" in text]
+    assert re.search(r"ED moves by \+[\d.]+ ± [\d.]+ σ", where)
 
 
 @pytest.mark.parametrize(("change", "count"), [({"scene.planets": None}, 12), ({}, 1)])
 def test_findings_hold_no_undefined_number(tmp_path, change, count):
-    _, answers = run_and_report(tmp_path, change, realisations=count)
-    assert f"of {count} observations" in answers["False alarms"]
+    _, tables, _ = run_and_report(tmp_path, change, realisations=count)
+    assert tables["Alarms without a planet"][0]["Alarms"].endswith(f"of {count}")
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "words"),
+    [
+        ("dd", "detected in both scenarios"),
+        ("nnn", "not detected in all 3 scenarios"),
+        ("dddn", "detected in 3 of 4 scenarios, and not detected in s3"),
+        ("mndm", "detected in s2, marginal in s0 and s3, and not detected in s1"),
+    ],
+)
+def test_verdicts_are_named_if_few_and_counted_if_many(verdicts, words):
+    full = {"d": "detected", "m": "marginal", "n": "not detected"}
+    by_name = {f"s{index}": full[letter] for index, letter in enumerate(verdicts)}
+    assert tally(by_name, "scenarios") == words

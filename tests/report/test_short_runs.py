@@ -9,7 +9,9 @@ from matplotlib import pyplot as plt
 from darkfringe import figures, open_results, wording
 from darkfringe.cli.parts.outcome import show_results
 from darkfringe.config.campaign import load_campaign
-from darkfringe.report import answers, page
+from darkfringe.report import page
+from darkfringe.report.findings import detection
+from darkfringe.report.findings.best_analysis import Analysed
 from darkfringe.storage.rows import read_rows
 
 from cases import PESSIMISTIC, SECOND_PLANET, TINY, write_campaign
@@ -54,8 +56,8 @@ def test_the_terminal_shows_errors_and_fair_detections_in_80_columns(
 def test_the_reports_tables_show_errors_and_fair_detections(short_run, monkeypatch):
     monkeypatch.setattr(page, "planned_figures", lambda campaign: [])
     tables = page.render_page(*short_run).split('id="summary"')[1].split("<details>")[0]
-    assert tables.count("NP detection probability") == 2 and "NP detections" not in tables
-    for row in tables.split("<tr>"):
+    assert tables.count("Detection probability, %") == 3 and "detections" not in tables
+    for row in tables.split("<tr"):
         assert "<td" not in row or ("±" in row and re.search(r"\(\S+–\S+\)", row))
 
 
@@ -65,12 +67,15 @@ def test_the_findings_leave_open_what_the_run_cannot_tell(short_run):
     result = read_rows(campaign, folder).results[0]
     summary = result.summary | {"achieved_snr": 338.0, "achieved_snr_error": 138.0}
     result = result._replace(summary=summary, photon_limit=result.photon_limit | {"snr": 206.0})
-    assert "More realisations must tell whether the 340 ± 140" in answers.noise(case, result)
+    assert detection.limiting_noise(case, result) == detection.UNDECIDED
 
     planet = result.planets[0] | {"np_detection_probability": 0.95}
     for low, is_open in ((0.4, True), (0.92, False)):
         ends = {"np_detection_probability_low": low, "np_detection_probability_high": 0.99}
-        assert ("could change" in answers.detection(case, planet | ends)) == is_open
+        judged = result._replace(planets=[planet | ends])
+        topic = detection.detection_topic([Analysed(case, [judged], judged)])
+        assert ("could change" in topic.sentences[0]) == is_open
+        assert ("could change" in topic.tables[0].lines[0]["Remark"]) == is_open
 
 
 def test_all_bars_in_the_figure_of_false_alarms_are_95_per_cent_intervals(short_run):

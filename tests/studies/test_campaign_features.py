@@ -12,11 +12,14 @@ import darkfringe as df
 from darkfringe import figures
 from darkfringe.analysis.feature_performance import FeaturePerformance
 from darkfringe.campaign.plan import Plan
-from darkfringe.cli.parts.tables import feature_table, sweep_table
+from darkfringe.cli.parts.tables import feature_table
 from darkfringe.config.campaign import load_campaign
 from darkfringe.errors import SingularCovarianceError, StoreError
 from darkfringe.forecasting import features as feature_forecasts
-from darkfringe.report.findings import findings
+from darkfringe.report.findings.best_analysis import by_scenario
+from darkfringe.report.findings.features import feature_topic
+from darkfringe.report.findings.notes import run_notes
+from darkfringe.report.findings.sweeps import Sweep
 from darkfringe.simulation.realisations import Realisations
 from darkfringe.storage.rows import read_rows
 
@@ -174,10 +177,9 @@ def test_a_feature_that_the_field_of_view_misses(tmp_path):
     results, _ = run(tmp_path, outside, feature)
     campaign = load_campaign(configure(tmp_path, outside, feature))
     rows = read_rows(campaign, results.folder).results
-    assert (
-        "cannot be measured"
-        in dict(findings(campaign.cases["default"], rows).answers)["Feature blue"]
-    )
+    sentences = feature_topic(by_scenario(campaign, rows), 0.01).sentences
+    assert any(text.startswith("The feature blue cannot be measured") for text in sentences)
+    draw(figures.plot_feature_comparison, {"a": results.feature_depths()})
     assert "nan" not in "".join(feature_table(rows))
     draw(figures.plot_features, {"a": results.feature_depths()})
 
@@ -208,8 +210,9 @@ def test_inventions_are_those_of_a_simulation_without_the_feature(tmp_path):
     assert abs(row["achieved_snr"] - row["forecast_achieved_snr"]) < 3 * row["achieved_snr_error"]
 
     campaign = load_campaign(configure(tmp_path, changes, analyses={"a": PLAIN | settings}, **top))
-    said = findings(campaign.cases["default"], read_rows(campaign, results.folder).results)
-    assert any("It invents dip" in text for _, text in said.doubts)
+    scenarios = by_scenario(campaign, read_rows(campaign, results.folder).results)
+    notes = run_notes(campaign, results.folder, scenarios)
+    assert any("invented too often" in note.text and "(dip in" in note.where() for note in notes)
 
 
 @pytest.mark.statistics
@@ -250,7 +253,8 @@ def test_a_sweep_gives_the_features_that_each_point_has(tmp_path, method):
     change = float(both["feature_achieved_snr.co2"]) - float(alone["feature_achieved_snr.co2"])
     assert float(both["feature_achieved_snr_difference.co2"]) == pytest.approx(change, abs=1e-6)
 
-    assert "feature dip, model" in sweep_table(load_campaign(path), "s", store)
+    titles = [table.title for table in Sweep(load_campaign(path), "s", store).tables(8)]
+    assert "Feature dip in sweep s" in titles
     assert [axes.get_title() for axes in draw(figures.plot_sweep, store).axes[3:5]] == [
         "co2",
         "dip",

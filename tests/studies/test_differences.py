@@ -137,7 +137,7 @@ def test_a_sweep_gives_each_points_difference_from_the_first(tmp_path, capsys):
     # Another seed shares nothing, so its correlation is 0 ± 1/√40.
     assert shares[0] == 0 and shares[2] < 0.2
     assert shares[1] ** 2 == pytest.approx(1, abs=4 / np.sqrt(40))
-    assert "sweep s, over perturbations.piston.rms, seed" in printed
+    assert "Sweep s, over perturbations.piston.rms, seed" in printed
     [line] = [line for line in printed.splitlines() if line.startswith("  1.6 nm, 2 ")]
     assert line.count("±") == 2 and len(line) <= 80
 

@@ -6,7 +6,7 @@ import pytest
 import darkfringe as df
 from darkfringe.config.campaign import load_campaign
 from darkfringe.errors import ConfigError
-from darkfringe.report.findings import missed_tolerance
+from darkfringe.report.findings.tolerances import tolerance_answer
 
 import in_process
 from cases import OPTIMISTIC, SECOND_PLANET, scenario, write_campaign
@@ -67,7 +67,7 @@ def test_a_goal_out_of_reach_says_what_it_would_take(tmp_path):
     ideal = scenario(COARSE, CO2)
     days = df.exposure(ideal, snr=20, covariance="model")["feature"].item() / 86400
     row = search(tmp_path, {"feature": "co2", "snr": 20}, CO2, method="forecast")
-    assert missed_tolerance(row).startswith("met nowhere: at 0.1 it reaches")
+    assert tolerance_answer(row).startswith("met nowhere: at 0.1 it reaches")
     assert "even the ideal instrument only" in row["advice"]
     assert df.wording.observing_time(days * 86400) in row["advice"]
 

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+from darkfringe.report.findings.surveys import survey_topic
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot as plt
@@ -18,7 +19,6 @@ from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.campaign import load_campaign
 from darkfringe.config.physical.setup import pointed_at
 from darkfringe.forecasting.many_planets import Bodies, Method, Surveyor
-from darkfringe.report.survey_findings import survey_findings
 from darkfringe.studies.surveys.schedule import schedule
 from darkfringe.studies.surveys.yields import Yield
 
@@ -253,7 +253,8 @@ def test_a_stars_name_stays_text(tmp_path):
     ):
         plot(store).draw_without_rendering()
         plt.close()
-    assert name in survey_findings(load_campaign(file), tmp_path / "out", "life")[-1].text
+    [yields] = survey_topic(load_campaign(file), {"life": store}).tables
+    assert any(name in line.get("Best star", "") for line in yields.lines)
     for kind in ("type", "star", "planet"):
         assert store[f"detections_by_{kind}"][0].sum() == pytest.approx(
             store.detected[0].sum() / UNIVERSE_COUNT

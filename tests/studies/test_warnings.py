@@ -10,7 +10,7 @@ import xarray as xr
 import darkfringe as df
 from darkfringe.config.campaign import load_campaign
 from darkfringe.config.physical.notices import notices
-from darkfringe.storage.rows import study_doubts
+from darkfringe.report.findings.notes import run_notes
 
 from cases import OPTIMISTIC, ROOT, SMALL, scenario, write_campaign
 from in_process import perform
@@ -136,7 +136,7 @@ def test_a_sweep_of_a_survey_warns_once_with_advice_for_its_worst_point(tmp_path
     sweeps = {"s": {"survey": "life", "vary": vary}}
     file = survey_file(tmp_path, sweeps=sweeps)
     [warning] = [notice for notice in warnings_with("smears", file) if "sweep s" in notice]
-    assert warning.endswith("of 462 planets: sweep s at 4 of 6 points)")
+    assert "of 462 planets: sweep s at 4 of 6 points; with other numbers: " in warning
     assert warnings_with("scene.exozodi.level: has no effect on a survey", file)
     advised = dict(re.findall(r"set (\S+) to (\d+)", warning))
     assert not warnings_with("smears", survey_file(tmp_path, advised, sweeps=sweeps))
@@ -161,14 +161,14 @@ def test_the_points_of_every_kind_of_study_are_warned_of_once(tmp_path):
         "sensitivity": {"c": {"separations": ["100 mas", "2 arcsec", "3 arcsec"]}},
     }
     analyses = {"a": {"covariance": "model"}}
-    smeared = warnings_with("smears", write_campaign(tmp_path, analyses=analyses, **studies))
-    assert [re.search(r"\((.*)\)$", warning)[1] for warning in smeared] == [
+    [smeared] = warnings_with("smears", write_campaign(tmp_path, analyses=analyses, **studies))
+    assert set(re.findall(r"\w+ \w at [^,;)]+", smeared)) == {
         "sweep s at 3 of 4 points",
         "tolerance t at 1 of 2 ends of its range",
         "sensitivity c at 2 of 3 separations",
-    ]
+    }
     [longest] = notices(scenario({"observation.frame_time": "10 h"}))
-    assert smeared[0].startswith(longest)
+    assert smeared.startswith(longest)
 
 
 @pytest.mark.parametrize(("snr", "is_warned_of"), [(8, True), (35, False)])
@@ -193,5 +193,25 @@ def test_the_value_that_a_tolerance_finds_is_checked(tmp_path, snr, is_warned_of
     [row] = pd.read_csv(tmp_path / "out/tolerances/t.csv").itertuples()
     assert row.status == "found"
     assert (row.value < 18) == is_warned_of  # 0.18 fringes in a frame at 18 d
-    said = " ".join(study_doubts(load_campaign(file), tmp_path / "out"))
-    assert ("at the value found: observation.frame_time" in said) == is_warned_of
+    said = {
+        note.text: note.where() for note in run_notes(load_campaign(file), tmp_path / "out", [])
+    }
+    repeated = {"the warning about observation.frame_time holds at the value found": "tolerance t"}
+    assert (repeated.items() <= said.items()) == is_warned_of
+
+
+def test_scenarios_whose_warnings_differ_only_in_numbers_share_the_worst(tmp_path):
+    scenarios = {
+        name: {"observation": {"frame_time": time}}
+        for name, time in {"slow": "8 h", "slowest": "10 h", "fast": "600 s", "too": "10 h"}.items()
+    }
+    file = write_campaign(tmp_path, scenarios=scenarios, analyses={"a": {"covariance": "model"}})
+    [warning] = warnings_with("smears", file)
+    [worst] = notices(scenario({"observation.frame_time": "10 h"}))
+    assert warning == f"{worst} (slowest, too; with other numbers: slow)"
+
+
+def test_warnings_about_two_planets_stay_apart(tmp_path):
+    far = {"radius": "1 R_earth", "spectrum": {"blackbody": "300 K"}, "separation": "30 arcsec"}
+    scenarios = {name: {"scene": {"planets": {f"planet {name}": far}}} for name in "12"}
+    assert len(warnings_with("far outside", write_campaign(tmp_path, scenarios=scenarios))) == 2

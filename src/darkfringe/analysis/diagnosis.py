@@ -20,7 +20,7 @@ from darkfringe.config.physical.symmetry import ambiguity
 
 TEST_NAMES = {"np": "the Neyman-Pearson test", "ed": "the energy detector"}
 
-_WRONG_FACTOR = 2.0  # a rate is wrong if it is off by more than this factor
+WRONG_FACTOR = 2.0  # a rate is wrong if it is off by more than this factor
 _SIGNIFICANT_ERRORS = 3.0
 _FEWEST_REALISATIONS = 10  # the width of fewer says nothing
 _NOTICEABLE_SHIFT = 0.2  # of a threshold, in widths of the statistic
@@ -58,11 +58,11 @@ def _wrong_direction(performance: Performance, test: str) -> str | None:
     """`many` or `few` if the test gives too many or too few false alarms, and otherwise None."""
     asked = performance.probability
     counted = performance.false_alarms(test)
-    if counted.low > _WRONG_FACTOR * asked:
+    if counted.low > WRONG_FACTOR * asked:
         return "many"
-    if counted.high < asked / _WRONG_FACTOR:
+    if counted.high < asked / WRONG_FACTOR:
         return "few"
-    if counted.high > _WRONG_FACTOR * asked and _moments_show_too_many(performance, test):
+    if counted.high > WRONG_FACTOR * asked and _moments_show_too_many(performance, test):
         return "many"
     return None
 
@@ -78,7 +78,7 @@ def _moments_show_too_many(performance: Performance, test: str) -> bool:
     threshold = performance.threshold(test)
     true_clearance = (threshold - null.mean()) / rates.width(null)  # in measured widths
     error = math.sqrt(1 / len(null) + threshold**2 * rates.width_variance(null))
-    is_far = stats.norm.sf(true_clearance) > _WRONG_FACTOR * stats.norm.sf(threshold)
+    is_far = stats.norm.sf(true_clearance) > WRONG_FACTOR * stats.norm.sf(threshold)
     is_significant = threshold - true_clearance > _SIGNIFICANT_ERRORS * error
     return bool(is_far and is_significant)
 

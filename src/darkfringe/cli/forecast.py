@@ -10,7 +10,7 @@ import numpy as np
 from darkfringe.cli.parts.forecasts import forecast_scenarios, warn_below_the_numbers
 from darkfringe.forecasting.bias import bias_summary
 from darkfringe.forecasting.prediction import Prediction
-from darkfringe.report.bias_findings import bias_in_words
+from darkfringe.report.findings.bias import bias_in_words
 from darkfringe.wording import budget, percent, short
 
 # Flux errors are shown for the first, the middle and the last channel.

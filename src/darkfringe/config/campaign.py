@@ -156,6 +156,10 @@ class Campaign:
 
     def notices(self) -> list[str]:
         """List the warnings, each once, with the scenarios, surveys and studies it concerns."""
+        return self.listing().lines()
+
+    def listing(self) -> Listing:
+        """Gather the warnings of all scenarios, surveys and studies, and those of the files."""
         listing = Listing()
         for name, case in self.cases.items():
             listing.add(self.notices_of(case), name)
@@ -169,15 +173,16 @@ class Campaign:
                 listing.add(self.notices_of(case), f"survey {name} with {case.stream}")
         self._list_studies(listing)
 
-        warnings = listing.lines()
         for path in always_replaced(self.settings.base, self.settings.scenarios.values()):
-            warnings.append(
+            replaced = (
                 f"base.{path}: has no effect, since a preset or a star's name replaces it in every "
                 "scenario; write it beside that preset or name"
             )
+            listing.add([Notice(replaced)])
         for population, catalogue in self._catalogues.items():
-            warnings += [f"{population.file}: {notice}" for notice in catalogue.population.notices]
-        return warnings
+            for text in catalogue.population.notices:
+                listing.add([Notice(f"{population.file}: {text}")])
+        return listing
 
     def record(self) -> dict[str, Any]:
         """Give the configuration as it is written, less the keys that only say where it runs."""

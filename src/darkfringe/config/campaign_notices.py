@@ -1,13 +1,14 @@
 """Gather the warnings of a campaign's scenarios, surveys and studies, so that each is given once.
 
 The checks are those of `physical/notices`. A survey's are made on its population, in place of its
-scenario's star and planets. The points of a study often get the same warning with other numbers in
-it. Only the most severe of those is kept, since its advice suffices for all of them.
+scenario's star and planets. Scenarios, and the points of a study, often get the same warning with
+other numbers in it. Only the most severe of those is worded, since its advice suffices for all.
 """
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,28 +35,97 @@ _MAS_PER_ARCSEC = 1000
 _NUMBER = re.compile(r"(?<![\w./])-?\d[\d,]*(\.\d+)?(e[+-]?\d+)?(?!\.?\w)")
 
 
+def kind_of(text: str) -> str:
+    """Give what a warning shares with those that differ from it only in their numbers.
+
+    The numbers in the key before the colon stay, since they belong to names, such as `planet 2`.
+    """
+    key, colon, statement = text.partition(": ")
+    if not colon:
+        return _NUMBER.sub("", text)
+    return f"{key}: {_NUMBER.sub('', statement)}"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The warnings of one kind, each with its places in the campaign."""
+
+    places_by_notice: dict[Notice, list[str]]
+
+    @property
+    def text(self) -> str:
+        """The words and numbers of the most severe one."""
+        return max(self.places_by_notice, key=lambda notice: notice.severity).text
+
+    def where(self, most_places: int | None = None) -> str:
+        """Name the places, and how many stars or planets are concerned there.
+
+        Those to which the numbers of `text` belong come first. A list is cut after `most_places`.
+        """
+        with_these_numbers: dict[Share | None, list[str]] = {}
+        with_other_numbers: dict[Share | None, list[str]] = {}
+        for notice, places in self.places_by_notice.items():
+            group = with_these_numbers if notice.text == self.text else with_other_numbers
+            group.setdefault(notice.share, []).extend(places)
+        where = _places_by_share(with_these_numbers, most_places)
+        if with_other_numbers:
+            where += f"; with other numbers: {_places_by_share(with_other_numbers, most_places)}"
+        return where
+
+
+def some_names(names: Sequence[str], most: int | None) -> str:
+    """List names with commas, or the first `most` of them as "a, b and 3 more"."""
+    if most is None or len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+
+
+def _places_by_share(places: dict[Share | None, list[str]], most_places: int | None) -> str:
+    phrases = []
+    for share, names in places.items():
+        extent = "" if share is None else f"{share}: "
+        phrases.append(extent + some_names(names, most_places))
+    return "; ".join(phrases)
+
+
 class Listing:
     """Warnings, each with the places in the campaign that it concerns."""
 
     def __init__(self) -> None:
-        self._places: dict[tuple[str, Share | None], list[str]] = {}
+        self._places: dict[Notice, list[str]] = {}
 
-    def add(self, notices: Iterable[Notice], place: str) -> None:
-        """Note the warnings of a scenario, or of a survey with one scenario."""
+    def add(self, notices: Iterable[Notice], place: str = "") -> None:
+        """Note the warnings of one place, such as a scenario; without one, those of the file."""
         for notice in notices:
-            self._places.setdefault((notice.text, notice.share), []).append(place)
+            self._places.setdefault(notice, []).append(place)
 
     def add_study(self, notices_by_point: list[list[Notice]], place: str, noun: str) -> None:
         """Note each kind of warning that a study's points have, with the number that have it."""
         for notice, count in most_severe(notices_by_point):
             self.add([notice], f"{place} at {count:,} of {len(notices_by_point):,} {noun}")
 
+    def entries(self) -> list[Listed]:
+        """List each kind of warning once.
+
+        Two of a kind that concern one place, as for both ends of a table, stay apart.
+        """
+        entries: list[Listed] = []
+        for notice, places in self._places.items():
+            for entry in entries:
+                listed_places = set().union(*entry.places_by_notice.values())
+                if kind_of(entry.text) == kind_of(notice.text) and listed_places.isdisjoint(places):
+                    entry.places_by_notice[notice] = places
+                    break
+            else:
+                entries.append(Listed({notice: places}))
+        return entries
+
     def lines(self) -> list[str]:
-        """Write each warning, and in brackets how many stars or planets it concerns, and where."""
+        """Write each warning, and in brackets what it concerns."""
         lines = []
-        for (text, share), places in self._places.items():
-            extent = "" if share is None else f"{share}: "
-            lines.append(f"{text} ({extent}{', '.join(places)})")
+        for entry in self.entries():
+            where = entry.where()
+            lines.append(f"{entry.text} ({where})" if where else entry.text)
         return lines
 
 
@@ -69,9 +139,9 @@ def most_severe(notices_by_point: Iterable[list[Notice]]) -> Iterator[tuple[Noti
     for notices in notices_by_point:
         seen: Counter[str] = Counter()
         for notice in notices:
-            wording = _NUMBER.sub("", notice.text)
-            by_kind.setdefault((wording, seen[wording]), []).append(notice)
-            seen[wording] += 1
+            kind = kind_of(notice.text)
+            by_kind.setdefault((kind, seen[kind]), []).append(notice)
+            seen[kind] += 1
     for alike in by_kind.values():
         yield max(alike, key=lambda notice: notice.severity), len(alike)
 

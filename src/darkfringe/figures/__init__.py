@@ -9,6 +9,11 @@ Each function says which it takes. Those that compare several results take a map
 datasets, where a label is a pair `(scenario, analysis)` or any single name.
 """
 
+from darkfringe.figures.comparison import (
+    plot_feature_comparison,
+    plot_scenario_comparison,
+    plot_yield_comparison,
+)
 from darkfringe.figures.detection import (
     plot_blind_search,
     plot_goodness_of_fit,
@@ -31,6 +36,7 @@ from darkfringe.figures.spectra import (
     plot_extracted_spectra,
     plot_more_spectra,
     plot_position_correlation,
+    plot_spectra_by_scenario,
     plot_spectral_correlation,
     plot_spectral_uncertainties,
 )
@@ -51,6 +57,7 @@ __all__ = [
     "plot_exposure",
     "plot_extracted_spectra",
     "plot_false_alarms",
+    "plot_feature_comparison",
     "plot_features",
     "plot_files",
     "plot_goodness_of_fit",
@@ -64,8 +71,10 @@ __all__ = [
     "plot_rare_false_alarms",
     "plot_response",
     "plot_roc",
+    "plot_scenario_comparison",
     "plot_sensitivity",
     "plot_signatures",
+    "plot_spectra_by_scenario",
     "plot_spectral_correlation",
     "plot_spectral_uncertainties",
     "plot_stellar_response",
@@ -76,4 +85,5 @@ __all__ = [
     "plot_yield_by_planet",
     "plot_yield_by_star",
     "plot_yield_by_time",
+    "plot_yield_comparison",
 ]

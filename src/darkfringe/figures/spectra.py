@@ -14,7 +14,13 @@ from matplotlib.figure import Figure
 
 from darkfringe.figures import style
 from darkfringe.figures.parts import images, panels
-from darkfringe.figures.parts.datasets import Comparison, DatasetsByLabel, wavelengths_in_microns
+from darkfringe.figures.parts.datasets import (
+    Comparison,
+    DatasetsByLabel,
+    finite_values,
+    has_values,
+    wavelengths_in_microns,
+)
 from darkfringe.figures.style import styled
 
 # The axis of σ over the ideal σ starts just below 1, and reaches at least the tick at 2.
@@ -24,6 +30,11 @@ _RATIO_AXIS_LOWEST_TOP = 2.2
 _WILD_FLUX_RATIO = 3
 # The colour scale of correlations ends at this percentile of the entries off the diagonal.
 _CORRELATION_PERCENTILE = 99.5
+# In the panels of the scenarios, the flux axis reaches beyond the true spectrum by this share of
+# its peak, or by so many typical errors of the most precise analysis if that is more.
+_FLUX_MARGIN = 0.6
+_FLUX_MARGIN_IN_SIGMAS = 3
+_PALE = 0.4  # the opacity of all analyses but a panel's last
 
 
 def _by_planet(spectra: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -132,6 +143,68 @@ def plot_extracted_spectra(spectra: DatasetsByLabel, realisation: int = 0) -> Fi
             axes.tick_params(labelleft=True)  # each planet has a flux scale of its own
     grid[0, 0].legend()
     return figure
+
+
+@styled
+def plot_spectra_by_scenario(spectra: DatasetsByLabel) -> Figure:
+    """Draw the spectra extracted from realisation 0 of several scenarios, with 1σ error bars.
+
+    Each planet of each scenario gets a panel, with its true spectrum. Analyses differ in colour,
+    and a scenario's last is drawn over the others, which are pale. The flux axis suits the most
+    precise one, so points of the others may lie beyond it.
+
+    Parameters
+    ----------
+    spectra : mapping of xarray.Dataset
+        Datasets from `Results.spectra`, by `(scenario, analysis)`. The figure uses `flux` and
+        `sigma` (realisation, wavelength) and `true_flux` (wavelength), in ph/s/m²/µm. With several
+        planets, these also have a `planet` dimension.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    comparison = Comparison.of(spectra)
+    by_panel: dict[tuple[str, str], dict[str, xr.Dataset]] = {}
+    for scenario, analysis, dataset in comparison.results:
+        first = dataset[["flux", "sigma", "true_flux"]].isel(realisation=0)
+        for planet, spectrum in _by_planet(first).items():
+            by_panel.setdefault((scenario, planet), {})[analysis] = spectrum
+
+    figure, panel_list = panels.panel_list(len(by_panel), 3.4, 2.5)
+    for axes, (names, by_analysis) in zip(panel_list, by_panel.items(), strict=True):
+        _draw_overlaid_spectra(axes, by_analysis, comparison.analyses)
+        axes.set(title=style.label_text(names, 40), xlabel=style.WAVELENGTH_LABEL)
+    figure.supylabel(style.FLUX_LABEL, fontsize="medium")
+    panels.add_shared_legend(figure)
+    return figure
+
+
+def _draw_overlaid_spectra(
+    axes: Axes, by_analysis: dict[str, xr.Dataset], all_analyses: list[str]
+) -> None:
+    *_, last_analysis = by_analysis
+    wavelengths = wavelengths_in_microns(by_analysis[last_analysis])
+    typical_sigmas = []
+    for analysis, spectrum in by_analysis.items():
+        flux = spectrum["flux"].values
+        sigma = spectrum["sigma"].values
+        look: dict[str, Any] = {
+            "color": style.colour(all_analyses.index(analysis)),
+            "alpha": 1 if analysis == last_analysis else _PALE,
+        }
+        axes.vlines(wavelengths, flux - sigma, flux + sigma, linewidth=0.6, **look)
+        axes.plot(wavelengths, flux, "o", markersize=2, label=style.label_text(analysis), **look)
+        if has_values(spectrum["sigma"]):
+            typical_sigmas.append(np.median(finite_values(sigma)))
+
+    true_flux = by_analysis[last_analysis]["true_flux"].values
+    axes.plot(wavelengths, true_flux, "k--", linewidth=1, zorder=3, label="true")
+    peak = true_flux.max()
+    margin = max(_FLUX_MARGIN * peak, _FLUX_MARGIN_IN_SIGMAS * min(typical_sigmas, default=0))
+    if margin > 0:
+        axes.set_ylim(-margin, peak + margin)
+    axes.locator_params(nbins=4)  # ticks are most of the time that a panel takes
 
 
 @styled

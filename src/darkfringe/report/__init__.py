@@ -1,9 +1,11 @@
-"""What the user reads after a run: the figures' files, the findings in words, and report.html.
+"""What the user reads after a run: the figures' files, the findings, and report.html.
 
 - `figure_plan.py` chooses a campaign's figures and words their captions, and `study_kinds.py` says
   which figure each kind of study gets. `drawing.py` writes them to files. The functions that draw
   are in `darkfringe.figures`.
-- `findings.py` gathers what a scenario's results say. `best_analysis.py` chooses the analysis that
-  this rests on, and `answers.py` has the sentences. `survey_findings.py` does the same for surveys.
+- `findings/` says what the results mean, in sentences and in the tables of `table.py`. The terminal
+  shows some of the same tables. `statistics_tables.py` has the numbers behind the findings.
+- `subject.py` tells what a campaign is mainly about, and `overview.py` chooses from the findings
+  what fits on the first screen.
 - `page.py` puts it all into the template `page.html`.
 """

@@ -23,10 +23,27 @@ from darkfringe.config.case import Case
 from darkfringe.config.physical.features import named_features
 from darkfringe.config.physical.notices.series import measured_series
 from darkfringe.config.physical.setup import all_files, is_perturbed
-from darkfringe.report.best_analysis import whitens
+from darkfringe.report.findings.best_analysis import whitens
 from darkfringe.report.planned_figure import PlannedFigure, StoresByLabel
 from darkfringe.report.study_kinds import STUDY_KINDS
+from darkfringe.report.subject import Subject, subject_of
 from darkfringe.storage import keys, layout
+
+# More scenarios would make the panels of one figure of spectra too many to take in.
+_SCENARIOS_IN_A_FIGURE = 12
+# With no more analyses than this, a lone scenario is shown better by its spectra.
+_MOST_ANALYSES_WITHOUT_COMPARISON = 2
+# The functions whose figure may lead the report, by the campaign's subject and in order of choice.
+_COMPARISONS = (figures.plot_scenario_comparison, figures.plot_extracted_spectra)
+_LEADING_PLOTS = {
+    Subject.SURVEYS: (figures.plot_yield_comparison,),
+    Subject.DETECTION: _COMPARISONS,
+    Subject.FEATURES: (figures.plot_feature_comparison,),
+    Subject.TOLERANCES: (figures.plot_tolerance,),
+    Subject.SWEEPS: (figures.plot_sweep,),
+    Subject.SENSITIVITY: (figures.plot_sensitivity,),
+    Subject.FALSE_ALARMS: (figures.plot_rare_false_alarms, *_COMPARISONS),
+}
 
 
 def planned_figures(campaign: Campaign) -> list[PlannedFigure]:
@@ -40,6 +57,15 @@ def planned_figures(campaign: Campaign) -> list[PlannedFigure]:
     return planned
 
 
+def lead_figure(campaign: Campaign, planned: list[PlannedFigure]) -> PlannedFigure | None:
+    """Choose among the `planned` figures the one for the report's first screen."""
+    for plot in _LEADING_PLOTS[subject_of(campaign)]:
+        for figure in planned:
+            if figure.plot is plot:
+                return figure
+    return None
+
+
 def _simulated_sections(campaign: Campaign) -> dict[str, list[PlannedFigure]]:
     """Plan the sections that need a simulated scenario, which a survey alone does not have."""
     cases = list(campaign.cases.values())
@@ -48,10 +74,14 @@ def _simulated_sections(campaign: Campaign) -> dict[str, list[PlannedFigure]]:
     families = _families(cases, featured)
     featured_family = families[0]
     return {
-        "Detection": [*_distribution_figures(featured_first), *_detection_figures(cases)],
+        "Detection": [
+            *_comparison_figures(cases),
+            *_distribution_figures(featured_first),
+            *_detection_figures(cases),
+        ],
         "Maps and whitening": [*_map_figures(families), *_whitening_figures(featured)],
         "Studies": list(_study_figures(campaign, of_surveys=False)),
-        "Spectra": list(_spectrum_figures(featured, featured_family)),
+        "Spectra": [*_spectra_of_scenarios(cases), *_spectrum_figures(featured, featured_family)],
         "Features and exposure times": list(_feature_figures(featured_first)),
         "Instrument and scene": list(_instrument_figures(featured)),
         "Your files": [*_file_figures(featured_first), *_series_figures(featured_first)],
@@ -98,6 +128,7 @@ def _result_stores(cases: list[Case], kind: str) -> StoresByLabel:
 
 def _survey_figures(campaign: Campaign) -> Iterator[PlannedFigure]:
     captions = {
+        figures.plot_yield_comparison: "Planets found, with 95 % intervals of the mean.",
         figures.plot_yield_by_planet: "Planets found, by size and temperature.",
         figures.plot_yield_by_star: "Planets found by stellar type, and each star's time.",
         figures.plot_yield_by_time: "Planets found against the search time.",
@@ -124,6 +155,20 @@ def _study_figures(campaign: Campaign, of_surveys: bool) -> Iterator[PlannedFigu
             if varies_survey == of_surveys:
                 store = layout.study(section, name, "zarr")
                 yield PlannedFigure(kind.plot, store, f"{name}: {kind.caption(study)}", suffix=name)
+
+
+def _comparison_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
+    """Plan the comparison of the scenarios, unless there is next to nothing to compare."""
+    if len(cases) == 1:
+        [case] = cases
+        has_few_analyses = len(case.analyses) <= _MOST_ANALYSES_WITHOUT_COMPARISON
+        if has_few_analyses and case.scenario.scene.active_planets:
+            return
+    yield PlannedFigure(
+        figures.plot_scenario_comparison,
+        _result_stores(cases, "statistics"),
+        "Bars are 95 % intervals. Where no false alarm was counted, there is only a bar.",
+    )
 
 
 def _distribution_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
@@ -227,6 +272,29 @@ def _whitening_figures(featured: Case) -> Iterator[PlannedFigure]:
     )
 
 
+def _spectra_of_scenarios(cases: list[Case]) -> Iterator[PlannedFigure]:
+    """Plan a panel for each scenario that has planets, unless it is the only scenario.
+
+    It shows the featured analysis over the first that does not whiten.
+    """
+    with_planets = [case for case in cases if case.scenario.scene.active_planets]
+    if len(cases) == 1:
+        return
+    for start in range(0, len(with_planets), _SCENARIOS_IN_A_FIGURE):
+        stores = {}
+        for case in with_planets[start : start + _SCENARIOS_IN_A_FIGURE]:
+            unwhitened = [name for name, analysis in case.analyses.items() if not whitens(analysis)]
+            for analysis in (*unwhitened[:1], _featured_analysis(case)):
+                stores[case.stream, analysis] = layout.result(case.stream, analysis, "spectra")
+        yield PlannedFigure(
+            figures.plot_spectra_by_scenario,
+            stores,
+            "The spectra of realisation 0 of each scenario, extracted at the known position, with "
+            "their claimed 1σ errors. A point may lie beyond the axis.",
+            suffix=with_planets[start].stream if start else "",
+        )
+
+
 def _spectrum_figures(featured: Case, family: list[Case]) -> Iterator[PlannedFigure]:
     if not featured.scenario.scene.active_planets:
         return
@@ -265,8 +333,18 @@ def _spectrum_figures(featured: Case, family: list[Case]) -> Iterator[PlannedFig
 
 
 def _feature_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
-    """Plan two figures for each scenario that names features; the first's have no suffix."""
+    """Plan two figures for each scenario that names features; the first's have no suffix.
+
+    Before them comes the comparison of all.
+    """
     cases = [case for case in featured_first if named_features(case.scenario.scene)]
+    if cases:
+        yield PlannedFigure(
+            figures.plot_feature_comparison,
+            _result_stores(cases, "features"),
+            "Each feature's significance, and how often spectra that lack it show it. Bars are "
+            "95 % intervals. Where none was invented, there is only a bar.",
+        )
     for index, case in enumerate(cases):
         suffix = "" if index == 0 else case.stream
         yield PlannedFigure(

@@ -1,92 +1,115 @@
 """Fill the template page.html to give report.html, one page that needs no other file."""
 
 import base64
-import math
 import re
+import struct
+from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import numpy as np
+import xarray as xr
 
 import darkfringe
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.record import as_yaml
-from darkfringe.report.figure_plan import planned_figures
-from darkfringe.report.findings import (
-    Findings,
-    confirmation,
-    findings,
-    missed_tolerance,
-    tolerance_value,
-)
-from darkfringe.report.survey_findings import survey_findings
-from darkfringe.storage import layout
-from darkfringe.storage.rows import Result, Row, read_rows, study_doubts
-from darkfringe.wording import percent_interval, short, with_error
+from darkfringe.report.figure_plan import lead_figure, planned_figures
+from darkfringe.report.findings.best_analysis import Analysed, by_scenario
+from darkfringe.report.findings.bias import bias_topic
+from darkfringe.report.findings.detection import detection_topic
+from darkfringe.report.findings.false_alarms import false_alarm_topic
+from darkfringe.report.findings.features import feature_topic
+from darkfringe.report.findings.notes import run_notes
+from darkfringe.report.findings.sensitivity import sensitivity_topic
+from darkfringe.report.findings.surveys import survey_topic
+from darkfringe.report.findings.sweeps import Sweep, sweep_topic
+from darkfringe.report.findings.tolerances import tolerance_topic
+from darkfringe.report.findings.topic import Topic
+from darkfringe.report.overview import overview
+from darkfringe.report.planned_figure import PlannedFigure
+from darkfringe.report.statistics_tables import statistics_tables
+from darkfringe.report.subject import Subject, subject_of
+from darkfringe.storage import layout, stores
+from darkfringe.storage.rows import Row, read_rows
+from darkfringe.wording import counted, percent, short
 
-# The headings of the page's main table, by the columns of summary.csv that it shows.
-_NUMBER_COLUMNS = {
-    "realisations": "Realisations",
-    "snr": "S/N claimed",
-    "achieved_snr": "S/N achieved",
-    "forecast_achieved_snr": "S/N forecast",
-    "np_h0_mean": "NP mean",
-    "np_h0_std": "NP width",
-    "forecast_np_h0_std": "NP width forecast",
-    "np_false_alarm_rate": "NP false alarms, %",
-    "np_detection_probability": "NP detection probability, %",
-    "ed_h0_mean": "ED mean",
-    "ed_h0_std": "ED width",
-    "ed_false_alarm_rate": "ED false alarms, %",
-    "ed_detection_probability": "ED detection probability, %",
-    "fits": "Fits",
-    "fits_failed": "Failed",
-    "fits_wrong_peak": "Wrong peak",
-}
-# Those of them that the table of planets shows.
-_PLANET_COLUMNS = ("snr", "achieved_snr", "np_false_alarm_rate", "np_detection_probability")
-# The headings of the table of spectral features, by the columns of features.csv.
-_FEATURE_COLUMNS = {
-    "realisations": "Spectra",
-    "snr": "Significance claimed",
-    "achieved_snr": "Significance achieved",
-    "forecast_achieved_snr": "Significance forecast",
-    "detection_rate": "Detected, %",
-    "invention_rate": "Invented, %",
-    "detection_probability": "Detection probability, %",
-    "depth_pull_mean": "Pull mean",
-    "depth_pull_std": "Pull width",
-}
+# A PNG file holds its width and height as two big-endian 32-bit integers, from this byte on.
+_PNG_SIZE_OFFSET = 16
 
 
 class _EmbeddedFigure(NamedTuple):
     name: str
     caption: str
     png_base64: str
+    width: int  # in pixels, as is the height
+    height: int
 
 
 def render_page(campaign: Campaign, folder: Path) -> str:
     """Return the report as HTML, from the stores and the figures of a finished results folder."""
     rows = read_rows(campaign, folder)
+    scenarios = by_scenario(campaign, rows.results)
+    topics = campaign_topics(campaign, folder, scenarios, rows.tolerances)
+
+    planned = planned_figures(campaign)
+    lead = lead_figure(campaign, planned)
+    sections: dict[str, list[_EmbeddedFigure]] = {}
+    for figure in planned:
+        if figure is not lead:
+            sections.setdefault(figure.section, []).append(_embedded(folder, figure))
+
     return _template().render(
         name=campaign.name,
         version=darkfringe.__version__,
         settings=campaign.settings,
-        notices=[*campaign.notices(), *study_doubts(campaign, folder)],
-        surveys={name: survey_findings(campaign, folder, name) for name in campaign.surveys},
-        scenarios=_findings_by_scenario(campaign, rows.results),
+        overview=overview(topics, list(campaign.settings.analyses)),
+        lead=None if lead is None else _embedded(folder, lead),
+        warnings=campaign.listing().entries(),
+        notes=run_notes(campaign, folder, scenarios),
+        topics=topics,
+        statistics=[table for table in statistics_tables(rows.results) if table.lines],
         summary=[result.summary for result in rows.results],
-        number_columns=_NUMBER_COLUMNS,
-        planets=_planet_rows(rows.results),
-        planet_columns=_PLANET_COLUMNS,
-        features=[feature for result in rows.results for feature in result.features],
-        feature_columns=_FEATURE_COLUMNS,
-        tolerances=rows.tolerances,
-        sections=_figures_by_section(campaign, folder),
+        sections=sections,
         configuration=as_yaml(campaign.record()),
     )
+
+
+def campaign_topics(
+    campaign: Campaign, folder: Path, scenarios: list[Analysed], tolerances: list[Row]
+) -> list[Topic]:
+    """Give the findings on each question that the campaign asks, with its subject first."""
+    settings = campaign.settings
+    asked = settings.false_alarm_probability
+
+    def studies(section: str, names: Iterable[str]) -> dict[str, xr.Dataset]:
+        return {
+            name: stores.open_store(folder / layout.study(section, name, "zarr")) for name in names
+        }
+
+    surveys = {
+        name: stores.open_store(folder / layout.survey_detail(name)) for name in campaign.surveys
+    }
+    sweeps = [
+        Sweep(campaign, name, dataset)
+        for name, dataset in studies("sweeps", settings.sweeps).items()
+    ]
+    by_subject = {
+        Subject.SURVEYS: survey_topic(campaign, surveys),
+        Subject.DETECTION: detection_topic(scenarios),
+        Subject.FEATURES: feature_topic(scenarios, asked),
+        Subject.TOLERANCES: tolerance_topic(tolerances),
+        Subject.SWEEPS: sweep_topic(sweeps),
+        Subject.SENSITIVITY: sensitivity_topic(studies("sensitivity", settings.sensitivity)),
+        Subject.FALSE_ALARMS: false_alarm_topic(scenarios, asked),
+    }
+    subject = by_subject.pop(subject_of(campaign))
+    topics = []
+    for topic in (subject, *by_subject.values(), bias_topic(scenarios)):
+        tables = [table for table in topic.tables if table.lines]
+        if tables:
+            topics.append(topic._replace(tables=tables))
+    return topics
 
 
 def _template() -> jinja2.Template:
@@ -95,70 +118,34 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
+        "counted": counted,
+        "percent": percent,
         "short": short,
         "unbroken": _unbroken,
-        "confirmation": confirmation,
-        "missed_tolerance": missed_tolerance,
-        "cell": _cell,
-        "tolerance_value": tolerance_value,
+        "name_parts": _name_parts,
+        "number_and_rest": _number_and_rest,
     }
     return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
 
 
-def _findings_by_scenario(campaign: Campaign, results: list[Result]) -> dict[str, Findings]:
-    results_by_scenario: dict[str, list[Result]] = {}
-    for result in results:
-        results_by_scenario.setdefault(result.summary["scenario"], []).append(result)
-    return {
-        scenario: findings(campaign.cases[scenario], scenario_results)
-        for scenario, scenario_results in results_by_scenario.items()
-    }
-
-
-def _planet_rows(results: list[Result]) -> list[Row]:
-    """The rows of planets.csv, but for lone planets, whose rows would repeat the summary."""
-    rows = []
-    for result in results:
-        if len(result.planets) > 1:
-            rows += result.planets
-    return rows
-
-
-def _figures_by_section(campaign: Campaign, folder: Path) -> dict[str, list[_EmbeddedFigure]]:
-    sections: dict[str, list[_EmbeddedFigure]] = {}
-    for planned in planned_figures(campaign):
-        png = (folder / layout.figure(planned.name, "png")).read_bytes()
-        figure = _EmbeddedFigure(planned.name, planned.caption, base64.b64encode(png).decode())
-        sections.setdefault(planned.section, []).append(figure)
-    return sections
-
-
-def _cell(row: Row, column: str) -> str:
-    """Write a number of the summary, with its error or its interval if it was measured."""
-    value = row[column]
-    if math.isnan(value):
-        return short(value)
-    if column.endswith("_probability"):
-        return percent_interval(value, row[f"{column}_low"], row[f"{column}_high"])
-    if column.endswith("_rate"):
-        # False alarms are rare, so they keep two digits however small they are.
-        rate, low, high = (100 * row[f"{column}{end}"] for end in ("", "_low", "_high"))
-        return f"{_two_digits(rate)} ({_two_digits(low)}–{_two_digits(high)})"
-    if column == "achieved_snr":
-        return with_error(value, row["achieved_snr_error"])
-    if column in ("np_h0_mean", "ed_h0_mean", "depth_pull_mean"):
-        width = row[column.replace("mean", "std")]
-        return with_error(value, width / math.sqrt(row["realisations"]))
-    if column in ("np_h0_std", "ed_h0_std", "depth_pull_std"):
-        # This is the error of a normal law's width.
-        return with_error(value, value / math.sqrt(2 * (row["realisations"] - 1)))
-    return short(value)
-
-
-def _two_digits(number: float) -> str:
-    return np.format_float_positional(number, precision=2, fractional=False, trim="-")
+def _embedded(folder: Path, planned: PlannedFigure) -> _EmbeddedFigure:
+    png = (folder / layout.figure(planned.name, "png")).read_bytes()
+    width, height = struct.unpack_from(">II", png, _PNG_SIZE_OFFSET)
+    png_base64 = base64.b64encode(png).decode()
+    return _EmbeddedFigure(planned.name, planned.caption, png_base64, width, height)
 
 
 def _unbroken(text: str) -> str:
     """Replace the spaces in "5 %" and "5 ± 1" by ones at which no line can end."""
     return re.sub(r" (?=[%±])|(?<=±) ", "\N{NO-BREAK SPACE}", text)
+
+
+def _number_and_rest(text: str) -> tuple[str, str]:
+    """Cut "5 ± 1" or "5/100" after the 5, where a narrow cell starts its second line."""
+    number, *_ = re.split(r" ±|/", text)
+    return number, text.removeprefix(number)
+
+
+def _name_parts(name: str) -> list[str]:
+    """Cut a name or a key where a line may end: after an underscore, or a dot outside a number."""
+    return re.split(r"(?<=_)|(?<=\D\.)", _unbroken(name))

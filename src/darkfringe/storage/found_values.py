@@ -14,8 +14,8 @@ from darkfringe.config.physical.notices.targets import Notice
 from darkfringe.storage import layout, stores
 
 
-def notices_at_found_values(campaign: Campaign, folder: Path) -> Iterator[str]:
-    """Yield each kind of warning once for each finished search, however many analyses it has."""
+def notices_at_found_values(campaign: Campaign, folder: Path) -> Iterator[tuple[Notice, str]]:
+    """Yield each kind of warning once for each finished search, with the words for that search."""
     for name, tolerance in campaign.settings.tolerances.items():
         store = folder / layout.tolerance_store(name)
         if not store.exists():
@@ -32,10 +32,10 @@ def notices_at_found_values(campaign: Campaign, folder: Path) -> Iterator[str]:
         for notice, count in most_severe(notices_by_value):
             if notice in already_given:
                 continue
-            values = "the value"
-            if len(notices_by_value) > 1:
-                values = f"{count} of the {len(notices_by_value)} values"
-            yield f"tolerance {name}, at {values} found: {notice.text}"
+            place = f"tolerance {name}"
+            if count < len(notices_by_value):
+                place += f" with {count} of {len(notices_by_value)} analyses"
+            yield notice, place
 
 
 def _of_whole_survey(campaign: Campaign, name: str) -> set[Notice]:

@@ -5,7 +5,7 @@ The CSV files are written from these rows and are never read back, so the user m
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,6 @@ from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.config.physical.features import named_features
 from darkfringe.storage import layout, stores
-from darkfringe.storage.found_values import notices_at_found_values
 
 # One row of a table: each cell by the name of its column.
 Row = dict[str, Any]
@@ -100,32 +99,3 @@ def _read_result(folder: Path, case: Case, analysis: str) -> Result:
         noise_shares=json.loads(attributes["noise_shares"]),
         features=features,
     )
-
-
-def study_doubts(campaign: Campaign, folder: Path) -> Iterator[str]:
-    """Yield a sentence for each reason why the numbers of a finished study may be off."""
-    for section, name in campaign.points:
-        store = folder / layout.study(section, name, "zarr")
-        if not store.exists():
-            continue
-        table = layout.study(section, name, "csv")
-        for doubt in stores.read_attributes(store).get("doubts", []):
-            yield f"{table}: where its note says so, the forecast may be off: {doubt}"
-    yield from notices_at_found_values(campaign, folder)
-
-
-def by_note(results: list[Result]) -> dict[str, list[str]]:
-    """Map each note in the summary to the names, as `scenario/analysis`, of the rows with it."""
-    names_by_note: dict[str, list[str]] = {}
-    for result in results:
-        row = result.summary
-        notes = _split_notes(row["note"])
-        for doubt in _split_notes(row["forecast_note"]):
-            notes.append(f"the forecast may be off: {doubt}")
-        for note in notes:
-            names_by_note.setdefault(note, []).append(f"{row['scenario']}/{row['analysis']}")
-    return names_by_note
-
-
-def _split_notes(cell: str) -> list[str]:
-    return [note for note in cell.split("; ") if note]

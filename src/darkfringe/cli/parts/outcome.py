@@ -1,7 +1,6 @@
 """What the terminal shows when a run has ended well."""
 
 import json
-import math
 import shutil
 import sys
 import textwrap
@@ -11,22 +10,22 @@ from typing import TextIO
 
 from rich.console import Console
 
-from darkfringe.cli.parts.tables import feature_table, summary_table, sweep_table
+from darkfringe.cli.parts.tables import feature_table, summary_table, table_lines
 from darkfringe.config.campaign import Campaign
 from darkfringe.errors import DarkfringeError
-from darkfringe.report.findings import (
-    blind_search,
-    confirmation,
-    missed_tolerance,
-    rare_false_alarms,
-    tolerance_value,
-)
-from darkfringe.report.survey_findings import describe_mission, describe_yield
+from darkfringe.report.findings.best_analysis import by_scenario
+from darkfringe.report.findings.false_alarms import blind_search_tables, rare_table
+from darkfringe.report.findings.notes import run_notes
+from darkfringe.report.findings.surveys import describe_mission, describe_yield
+from darkfringe.report.findings.sweeps import Sweep
+from darkfringe.report.findings.tolerances import tolerance_answer
+from darkfringe.report.table import Table
 from darkfringe.storage import layout, stores
-from darkfringe.storage.rows import Result, Row, by_note, read_rows, study_doubts
+from darkfringe.storage.rows import Result, read_rows
 from darkfringe.wording import relative_if_shorter
 
 _MOST_NAMES_IN_NOTE = 4
+_MOST_POINTS = 8  # for each analysis of a sweep
 _TEXT_WIDTH = 100
 
 
@@ -43,31 +42,43 @@ def plain_console(file: TextIO) -> Console:
 def show_results(campaign: Campaign, folder: Path) -> None:
     """Print the campaign's main numbers, the notes on them, and where to find the rest."""
     # The run may have made only some targets, or the user may have deleted a store.
+    results = []
     if (folder / layout.SUMMARY).exists():
         with suppress(DarkfringeError, OSError):
-            _show_summary(campaign, folder)
+            results = read_rows(campaign, folder).results
+            _show_summary(campaign, results)
     with suppress(DarkfringeError, OSError):
         _show_surveys(campaign, folder)
         _show_tolerances(campaign, folder)
         _show_sweeps(campaign, folder)
-        for doubt in study_doubts(campaign, folder):
-            _print_wrapped(f"note on {doubt}")
+        for note in run_notes(campaign, folder, by_scenario(campaign, results)):
+            _print_wrapped(f"note on {note.where(_MOST_NAMES_IN_NOTE)}: {note.text}")
     if (folder / layout.REPORT).exists():
         print(f"the report is {relative_if_shorter(folder / layout.REPORT)}")
     else:
         print(f"the results are in {relative_if_shorter(folder)}")
 
 
-def _show_summary(campaign: Campaign, folder: Path) -> None:
-    rows = read_rows(campaign, folder)
-    for line in summary_table(rows.results, campaign.settings.false_alarm_probability):
+def _show_summary(campaign: Campaign, results: list[Result]) -> None:
+    for line in summary_table(results, campaign.settings.false_alarm_probability):
         print(line)
-    for line in feature_table(rows.results):
+    for line in feature_table(results):
         print(line)
-    _show_notes(rows.results)
-    for result in rows.results:
-        for finding in (*rare_false_alarms(result.summary), *blind_search(result)):
-            _print_wrapped(f"{result.summary['scenario']}: {finding}")
+    _show_tables([rare_table(results), *blind_search_tables(results)])
+
+
+def _show_tables(tables: list[Table]) -> None:
+    """Print those of the report's tables that have lines, with empty lines around them."""
+    filled = [table for table in tables if table.lines]
+    for table in filled:
+        print()
+        _print_wrapped(table.title)
+        for line in table_lines(table):
+            print(line)
+        if table.explanation:
+            _print_wrapped(table.explanation)
+    if filled:
+        print()
 
 
 def _show_tolerances(campaign: Campaign, folder: Path) -> None:
@@ -76,39 +87,16 @@ def _show_tolerances(campaign: Campaign, folder: Path) -> None:
         if not store.exists():
             continue
         for row in json.loads(stores.read_attributes(store)["results"]):
-            _print_wrapped(f"tolerance {name}, {row['analysis']}: {_tolerance_answer(row)}")
+            _print_wrapped(f"tolerance {name}, {row['analysis']}: {tolerance_answer(row)}")
 
 
 def _show_sweeps(campaign: Campaign, folder: Path) -> None:
+    tables = []
     for name in campaign.settings.sweeps:
         store = folder / layout.study("sweeps", name, "zarr")
-        if not store.exists():
-            continue
-        print()
-        title, *lines = sweep_table(campaign, name, stores.open_store(store))
-        _print_wrapped(title)
-        print(*lines, sep="\n")
-        print()
-
-
-def _show_notes(results: list[Result]) -> None:
-    for note, names in by_note(results).items():
-        listing = ", ".join(names[:_MOST_NAMES_IN_NOTE])
-        if len(names) > _MOST_NAMES_IN_NOTE:
-            listing += f" and {len(names) - _MOST_NAMES_IN_NOTE} more"
-        _print_wrapped(f"note on {listing}: {note}")
-
-
-def _tolerance_answer(row: Row) -> str:
-    """Word a row of tolerances.csv: the value that was found, or why there is none."""
-    if row["status"] != "found":
-        return missed_tolerance(row)
-    answer = f"{row['key']} = {tolerance_value(row)}"
-    if not math.isnan(row["confirmation"]):
-        answer += f" by forecast; {confirmation(row)}"
-    if row.get("advice"):
-        answer += f"; {row['advice']}"
-    return answer
+        if store.exists():
+            tables += Sweep(campaign, name, stores.open_store(store)).tables(_MOST_POINTS)
+    _show_tables(tables)
 
 
 def _show_surveys(campaign: Campaign, folder: Path) -> None:

@@ -1,17 +1,37 @@
 """Choose the analysis on which a scenario's findings rest.
 
-The rule is that of docs/results.md, "The report's findings".
+The rule is that of docs/results.md, "The report".
 """
 
 import math
+from typing import NamedTuple
 
 from darkfringe.analysis.diagnosis import TEST_NAMES
 from darkfringe.config.analysis import AnalysisSettings
+from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.storage.rows import Result, Row
 
 # A difference counts as real if it exceeds this many standard errors.
 SIGNIFICANT_ERRORS = 2.0
+
+
+class Analysed(NamedTuple):
+    """A scenario, the `results` of all its analyses, and the `best` of them."""
+
+    case: Case
+    results: list[Result]
+    best: Result
+
+
+def by_scenario(campaign: Campaign, results: list[Result]) -> list[Analysed]:
+    """Sort a campaign's results by scenario, and choose the best of each."""
+    scenarios = []
+    for name, case in campaign.cases.items():
+        of_case = [result for result in results if result.summary["scenario"] == name]
+        if of_case:
+            scenarios.append(Analysed(case, of_case, best_result(case, of_case)))
+    return scenarios
 
 
 def best_result(case: Case, results: list[Result]) -> Result:
@@ -21,7 +41,7 @@ def best_result(case: Case, results: list[Result]) -> Result:
     whiten come first, and otherwise they keep the order of the configuration. The best is the first
     candidate that no other clearly beats in achieved signal-to-noise.
     """
-    candidates = [result for result in results if _has_right_false_alarms(result)]
+    candidates = [result for result in results if not has_wrong_false_alarms(result)]
     if not candidates:
         candidates = results
     whitened, unwhitened = split_by_whitening(case, candidates)
@@ -64,6 +84,6 @@ def main_test(result: Result) -> str:
     return "np" if result.planets else "ed"
 
 
-def _has_right_false_alarms(result: Result) -> bool:
-    """The summary's note names a test whose false-alarm rate is wrong; see `diagnosis.notes`."""
-    return TEST_NAMES[main_test(result)] not in result.summary["note"]
+def has_wrong_false_alarms(result: Result) -> bool:
+    """Whether the summary's note says that of the main test; see `diagnosis.notes`."""
+    return f"{TEST_NAMES[main_test(result)]} gives too " in result.summary["note"]
