@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from darkfringe.report.findings.surveys import describe_mission
 from matplotlib import pyplot as plt
 from scipy import stats
 from survey_files import survey_file
@@ -19,6 +18,7 @@ from darkfringe.config.campaign import load_campaign
 from darkfringe.config.physical.setup import pointed_at
 from darkfringe.forecasting.many_planets import Bodies, Method, Surveyor
 from darkfringe.forecasting.prediction import Prediction
+from darkfringe.report.findings.surveys import describe_mission
 from darkfringe.studies.surveys.mission import FollowUpSnr, _median_interval
 from darkfringe.studies.surveys.yields import Yield
 

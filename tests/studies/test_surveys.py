@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from darkfringe.report.findings.surveys import survey_topic
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot as plt
@@ -19,6 +18,7 @@ from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.campaign import load_campaign
 from darkfringe.config.physical.setup import pointed_at
 from darkfringe.forecasting.many_planets import Bodies, Method, Surveyor
+from darkfringe.report.findings.surveys import survey_topic
 from darkfringe.studies.surveys.schedule import schedule
 from darkfringe.studies.surveys.yields import Yield
 

@@ -249,10 +249,10 @@ class Campaign:
         for path in names_first:
             value = variation[path]
             if path.partition(".")[0] in _VARIABLE_SETTINGS:
-                written_settings = merge(written_settings, nest(path, value))
+                written_settings = merge(written_settings, nest(path, value, written_settings))
                 settings = Settings.model_validate(written_settings)
             else:
-                written_scenario = merge(written_scenario, nest(path, value))
+                written_scenario = merge(written_scenario, nest(path, value, written_scenario))
         if settings.analyses.keys() != self.settings.analyses.keys():
             known = suggestion("", self.settings.analyses)
             raise self._refusal(where, f"no such analysis; {known}")

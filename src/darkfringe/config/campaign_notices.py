@@ -100,9 +100,13 @@ class Listing:
             self._places.setdefault(notice, []).append(place)
 
     def add_study(self, notices_by_point: list[list[Notice]], place: str, noun: str) -> None:
-        """Note each kind of warning that a study's points have, with the number that have it."""
+        """Note each kind of warning that a study's points have, with their number unless all do."""
+        point_count = len(notices_by_point)
         for notice, count in most_severe(notices_by_point):
-            self.add([notice], f"{place} at {count:,} of {len(notices_by_point):,} {noun}")
+            if count == point_count:
+                self.add([notice], place)
+            else:
+                self.add([notice], f"{place} at {count:,} of {point_count:,} {noun}")
 
     def entries(self) -> list[Listed]:
         """List each kind of warning once.

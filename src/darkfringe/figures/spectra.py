@@ -34,6 +34,7 @@ _CORRELATION_PERCENTILE = 99.5
 # its peak, or by so many typical errors of the most precise analysis if that is more.
 _FLUX_MARGIN = 0.6
 _FLUX_MARGIN_IN_SIGMAS = 3
+_TICK_INTERVALS = 4  # in a small panel, whose ticks are most of the time that it takes to draw
 _PALE = 0.4  # the opacity of all analyses but a panel's last
 
 
@@ -204,7 +205,7 @@ def _draw_overlaid_spectra(
     margin = max(_FLUX_MARGIN * peak, _FLUX_MARGIN_IN_SIGMAS * min(typical_sigmas, default=0))
     if margin > 0:
         axes.set_ylim(-margin, peak + margin)
-    axes.locator_params(nbins=4)  # ticks are most of the time that a panel takes
+    axes.locator_params(nbins=_TICK_INTERVALS)
 
 
 @styled
@@ -242,6 +243,7 @@ def plot_more_spectra(spectra: xr.Dataset) -> Figure:
     for axes, (planet, realisation) in zip(grid.flat, shown, strict=False):
         _draw_spectrum(axes, planets[planet].isel(realisation=realisation))
         axes.set_title(style.label_text((planet, f"realisation {realisation}")))
+        axes.locator_params("x", nbins=_TICK_INTERVALS)
     grid[0, 0].legend()
     return figure
 

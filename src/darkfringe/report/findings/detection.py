@@ -31,13 +31,14 @@ from darkfringe.report.findings.topic import (
 )
 from darkfringe.report.table import Cells, Table, estimate, probability, result_labels
 from darkfringe.storage.rows import Result, Row
-from darkfringe.wording import budget, percent, short, with_error
+from darkfringe.wording import percent, short, with_error
 
 _PROBABILITY = "np_detection_probability"
 # No detection is certain, so a probability that has rounded to 1 is lowered to this.
 _HIGHEST_PROBABILITY = 1 - 1e-9
 # Photon noise limits a test if it has at least this share of the test's variance.
 _LIMITING_SHARE = 0.5
+_SMALLEST_SHARE = 0.005  # of a variance; anything less would be written as 0 %
 PHOTON_NOISE = "photon noise"
 UNDECIDED = "more realisations must tell"
 
@@ -73,6 +74,7 @@ def detection_topic(scenarios: list[Analysed]) -> Topic:
         _noise_sentence(scenarios),
     ]
     tables = [_planet_table(scenarios), _whitening_table(scenarios), _noise_table(scenarios)]
+    tables += _budget_tables(scenarios)
     return Topic("Detection", sentences, [_snr_group(scenarios)], tables)
 
 
@@ -329,20 +331,46 @@ def _noise_sentence(scenarios: list[Analysed]) -> str:
 
 
 def _noise_table(scenarios: list[Analysed]) -> Table:
-    lines: list[Cells] = []
+    lines = []
     for case, _, best in scenarios:
-        has_planets = bool(best.planets)
-        line = result_labels(best.summary) | {
-            "Limited by": limiting_noise(case, best),
-            "Ideal S/N": short(best.photon_limit["snr"]) if has_planets else "",
-            "Reached, %": _percentage_of_limit(best),
-            "S/N forecast": short(best.summary["forecast_achieved_snr"]),
-            "Variance of the photon noise": budget(best.photon_limit["shares"]),
-            "Variance of the test, by forecast": "",
-        }
-        if is_perturbed(case.scenario) and has_planets:
-            line["Variance of the test, by forecast"] = budget(best.noise_shares)
-        lines.append(line)
+        if best.planets:
+            line = result_labels(best.summary) | {
+                "Ideal S/N": short(best.photon_limit["snr"]),
+                "Reached, %": _percentage_of_limit(best),
+                "Limited by": limiting_noise(case, best),
+                "S/N forecast": short(best.summary["forecast_achieved_snr"]),
+            }
+            lines.append(line)
     explanation = "The ideal instrument has no perturbations, and so only photon noise."
-    prose = ("Limited by", "Variance of the photon noise", "Variance of the test, by forecast")
-    return Table("What limits the detection", ("Scenario", "Analysis"), lines, explanation, prose)
+    labels = ("Scenario", "Analysis")
+    return Table("What limits the detection", labels, lines, explanation, ("Limited by",))
+
+
+def _budget_tables(scenarios: list[Analysed]) -> list[Table]:
+    """Tabulate the shares in the photon noise and, with perturbations, those in all noise."""
+    of_photons = []
+    of_all_noise = []
+    for case, _, best in scenarios:
+        labels = result_labels(best.summary)
+        if best.photon_limit["shares"]:
+            of_photons.append({"Scenario": case.stream} | _percentages(best.photon_limit["shares"]))
+        has_forecast = not math.isnan(best.summary["forecast_achieved_snr"])
+        if is_perturbed(case.scenario) and has_forecast:
+            of_all_noise.append(labels | _percentages(best.noise_shares))
+    return [
+        Table("Shares in the variance of the photon noise, in %", ("Scenario",), of_photons),
+        Table(
+            "Shares in the variance of the test, in %, by forecast",
+            ("Scenario", "Analysis"),
+            of_all_noise,
+        ),
+    ]
+
+
+def _percentages(shares: dict[str, float]) -> Cells:
+    """Write the shares of a variance by source, the largest first, without the negligible ones."""
+    cells = {}
+    for source in sorted(shares, key=shares.__getitem__, reverse=True):
+        if shares[source] >= _SMALLEST_SHARE:
+            cells[source.replace("terms.", "")] = f"{100 * shares[source]:.0f}"
+    return cells

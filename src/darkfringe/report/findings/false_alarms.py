@@ -180,7 +180,8 @@ def blind_search_tables(results: list[Result]) -> list[Table]:
             for planet in result.planets:
                 found = probability(planet, "blind_found_rate")
                 planets.append(
-                    result_labels(summary) | {"Planet": planet["planet"], "Found in\nobservations, %": found}
+                    result_labels(summary)
+                    | {"Planet": planet["planet"], "Found in\nobservations, %": found}
                 )
         elif result.planets:
             search["Peak is a\nplanet, %"] = probability(summary, "blind_position_rate")

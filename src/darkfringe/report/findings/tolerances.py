@@ -106,11 +106,11 @@ def _table(rows: list[Row]) -> Table:
         line = {
             "Search": row["tolerance"],
             "Analysis": row["analysis"],
-            "Scenario": row["scenario"],
-            "Key": row["key"],
-            "Goal": row["goal"],
             "Just met at": _value(row) if is_found else row["status"],
             "95 % interval": (_interval(row).strip("()") or "a forecast") if is_found else "",
+            "Key": row["key"],
+            "Scenario": row["scenario"],
+            "Goal": row["goal"],
             "Monte Carlo there": _confirmation(row),
             "Remark": row.get("advice") or "",
         }
