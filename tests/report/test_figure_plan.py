@@ -27,7 +27,7 @@ def test_figures_follow_the_configuration(tmp_path):
     without_planet = figure_names(write_campaign(tmp_path, {"scene.planets": None}))
     assert {"roc", "signatures", "extracted_spectra"} < with_planet - without_planet
     without_star = figure_names(write_campaign(tmp_path, {"scene.star.enabled": False}))
-    assert without_planet - without_star == {"null_depth", "stellar_response"}
+    assert with_planet - without_star == {"null_depth", "stellar_response"}
 
 
 def test_a_study_gets_the_caption_of_its_kind_and_method(tmp_path):

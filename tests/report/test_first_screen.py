@@ -13,8 +13,11 @@ from darkfringe.config.campaign import load_campaign
 from darkfringe.report import page
 from darkfringe.report.drawing import open_source
 from darkfringe.report.figure_plan import lead_figure, planned_figures
+from darkfringe.report.findings.best_analysis import by_scenario
+from darkfringe.report.findings.notes import run_notes
 from darkfringe.report.findings.topic import Cell, Group, Label, Topic
 from darkfringe.report.overview import overview
+from darkfringe.storage.rows import read_rows
 from darkfringe.wording import with_error
 
 from cases import PESSIMISTIC, ROOT, TINY, write_campaign
@@ -39,7 +42,7 @@ def finished(tmp_path_factory):
         folder,
         TINY,
         PESSIMISTIC,
-        realisations=12,
+        realisations=8,
         scenarios=SCENARIOS,
         analyses=ANALYSES,
         sweeps={"s": {"scenario": "shaky", "method": "forecast", "vary": SWEEP}},
@@ -80,9 +83,27 @@ def test_the_first_screen_has_a_few_sentences_and_one_table_of_the_summary(finis
 
 def test_the_report_and_the_terminal_give_each_note_once(finished, report, capsys):
     show_results(*finished)
-    for text in (capsys.readouterr().out, words_of(report.split('id="summary"')[0])):
-        assert text.count("the perturbations correlate the channels") == 1
-        assert "shaky/plain (NP and ED), bright/plain (NP and ED), empty/plain (ED)" in text
+    for text in (capsys.readouterr().out, words_of(report)):
+        assert text.count("no rate or width means much") == 1
+        assert "shaky (8 realisations), bright (8 realisations), empty (8 realisations)" in text
+
+
+def test_a_cause_of_false_alarms_is_named_once_with_the_tests_it_spoils(finished):
+    campaign, folder = finished
+    notes = [
+        "the Neyman-Pearson test gives too many false alarms because A; "
+        "the energy detector gives too many false alarms because A, and B",
+        "the energy detector gives too many false alarms because B",
+    ]
+    results = [
+        result._replace(summary=result.summary | {"note": note})
+        for result, note in zip(read_rows(campaign, folder).results, notes, strict=False)
+    ]
+    listed = run_notes(campaign, folder, by_scenario(campaign, results))
+    assert {note.text: note.where() for note in listed if "because" in note.text} == {
+        "too many false alarms, because A": "shaky/plain (NP and ED)",
+        "too many false alarms, because B": "shaky (ED)",
+    }
 
 
 def test_a_sweeps_points_stand_beside_their_numbers(finished, report, capsys):

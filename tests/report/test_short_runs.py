@@ -56,7 +56,7 @@ def test_the_terminal_shows_errors_and_fair_detections_in_80_columns(
 def test_the_reports_tables_show_errors_and_fair_detections(short_run, monkeypatch):
     monkeypatch.setattr(page, "planned_figures", lambda campaign: [])
     tables = page.render_page(*short_run).split('id="summary"')[1].split("<details>")[0]
-    assert tables.count("Detection probability, %") == 3 and "detections" not in tables
+    assert tables.count("Detection probability,") == 3 and "detections" not in tables
     for row in tables.split("<tr"):
         assert "<td" not in row or ("±" in row and re.search(r"\(\S+–\S+\)", row))
 

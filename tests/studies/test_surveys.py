@@ -250,6 +250,7 @@ def test_a_stars_name_stays_text(tmp_path):
         figures.plot_yield_by_star,
         figures.plot_yield_by_planet,
         figures.plot_yield_by_time,
+        figures.plot_yield_comparison,
     ):
         plot(store).draw_without_rendering()
         plt.close()
