@@ -202,3 +202,12 @@ def test_the_names_of_a_logs_columns_have_no_quotes_and_stand_beside_the_curves(
         "column 4",
     ]
     assert not axes.texts
+
+
+def test_a_radiance_is_not_called_a_flux():
+    attributes = {"key": "scene.planets.b.spectrum", "units": "ph / (s m2 um) / sr"}
+    model = xr.Dataset(
+        {"file_0": ("axis", FALLING, attributes)},
+        {"axis": ("axis", WAVELENGTHS, {"units": "m"}), "wavelength": WAVELENGTHS},
+    )
+    assert figures.plot_files(model).axes[0].get_ylabel() == "Radiance (ph s⁻¹ m⁻² µm⁻¹ sr⁻¹)"

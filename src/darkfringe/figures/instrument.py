@@ -275,8 +275,10 @@ def _draw_spectral_table(axes: Axes, table: xr.DataArray, marker: str, channels:
         quantity = f"{table.attrs['quantity']} ({'fraction' if unit == '1' else unit})"
     elif unit == "1":
         quantity = "Efficiency (fraction)"
+    elif unit.endswith("/ sr"):
+        quantity = f"Radiance ({style.FLUX_UNIT} sr⁻¹)"
     else:
-        quantity = f"Flux ({unit})"
+        quantity = style.FLUX_LABEL
     axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel=quantity)
     if not table.values.any():
         panels.start_at_zero(axes, "y")
