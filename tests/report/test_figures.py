@@ -130,7 +130,7 @@ def words_of(figure):
 
 def test_every_figure_says_what_it_is_of(drawn):
     unnamed = {name for name, figure in drawn.items() if SCENARIO not in words_of(figure)}
-    assert unnamed <= {"more_spectra", "spectral_correlation", "position_correlation"}
+    assert not unnamed
     for name in ("error_covariance", "whitening"):
         assert ANALYSIS in words_of(drawn[name])
     assert drawn["sweep_s"].get_suptitle().startswith("Sweep s ")

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot as plt
 
 from darkfringe import figures, open_results
@@ -15,6 +16,7 @@ from darkfringe.report.drawing import open_source
 from darkfringe.report.figure_plan import lead_figure, planned_figures
 from darkfringe.report.findings.best_analysis import by_scenario
 from darkfringe.report.findings.notes import run_notes
+from darkfringe.report.findings.sweeps import Sweep, sweep_topic
 from darkfringe.report.findings.topic import Cell, Group, Label, Topic
 from darkfringe.report.overview import overview
 from darkfringe.storage.rows import read_rows
@@ -116,6 +118,21 @@ def test_a_sweeps_points_stand_beside_their_numbers(finished, report, capsys):
         days = float(row["observation.duration"]) / 86400
         line = f"{float(row['perturbations.scale']):g}, {days:g} d {float(row['achieved_snr']):.3g}"
         assert line in printed and line in words_of(report)
+
+
+def test_a_sweeps_point_with_too_many_false_alarms_is_flagged(finished):
+    campaign, folder = finished
+    dataset = xr.open_zarr(folder / "sweeps" / "s.zarr", chunks=None).load()
+    point = {"perturbations.scale": 0.1, "observation.duration": 5 * 86400, "analysis": "plain"}
+    dataset["np_false_alarm_rate_low"].loc[point] = 3 * campaign.settings.false_alarm_probability
+    [group] = sweep_topic([Sweep(campaign, "s", dataset)]).groups
+    flagged = [
+        (label.name, analysis)
+        for label, cells in group.rows.items()
+        for analysis, cell in cells.items()
+        if cell.is_flagged
+    ]
+    assert flagged == [("0.1, 5 d", "plain")]
 
 
 def test_the_comparisons_bars_are_the_summarys_95_per_cent_intervals(finished):

@@ -14,6 +14,7 @@ from scipy import stats
 from darkfringe import figures
 from darkfringe.figures.parts.curves import Band
 from darkfringe.studies.axis import Axis
+from darkfringe.wording import choices
 
 from cases import MAS
 
@@ -177,7 +178,7 @@ def test_many_long_choices_keep_labels_that_differ_and_do_not_touch():
 def test_tables_keep_json_and_people_get_plain_text():
     axis = Axis.of([["1 nm", "0"], {"file": "a.csv"}])
     assert axis.values == ['["1 nm", "0"]', '{"file": "a.csv"}']
-    assert axis.texts() == ["[1 nm, 0]", "file: a.csv"]
+    assert choices(axis.values) == ["[1 nm, 0]", "file: a.csv"]
 
 
 def test_a_rate_of_zero_gets_no_negative_axis():

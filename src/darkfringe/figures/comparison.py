@@ -14,12 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import panels
+from darkfringe.figures.parts import panels, titles
 from darkfringe.figures.parts.curves import STANDARD_ERRORS_IN_95_PER_CENT, Band
 from darkfringe.figures.parts.datasets import Comparison, DatasetsByLabel, summary_row
 from darkfringe.figures.style import styled
 
-_MARKERS = "osD^v"  # five, so that with seven colours 35 analyses look different
 _GROUP_HEIGHT = 0.8  # the points of a row are spread over this share of its height
 # The figure's sizes, in inches. At this width its labels can be read on a telephone.
 _PANEL_WIDTH = 2.9
@@ -80,6 +79,7 @@ def plot_scenario_comparison(statistics: DatasetsByLabel) -> Figure:
 
     asked = results[0].dataset.attrs["false_alarm_probability"]
     _draw_rates(panel_list[-1], points, false_alarm_rate, asked, style.FALSE_ALARM_RATE_LABEL)
+    titles.add_title(figure, "The scenarios compared, with 95 % intervals")
     panels.add_shared_legend(figure)
     return figure
 
@@ -114,6 +114,7 @@ def plot_feature_comparison(features: DatasetsByLabel) -> Figure:
 
     asked = results[0].dataset.attrs["false_alarm_probability"]
     _draw_rates(rate_axes, points, invention_rate, asked, "Invented (fraction)")
+    titles.add_title(figure, "The spectral features compared, with 95 % intervals")
     panels.add_shared_legend(figure)
     return figure
 
@@ -138,6 +139,7 @@ def plot_yield_comparison(survey: xr.Dataset) -> Figure:
     figure, panel_list = _rows_of_panels(points, len(style.YIELD_LABELS))
     for axes, (column, label) in zip(panel_list, style.YIELD_LABELS.items(), strict=True):
         _draw_estimates(axes, points, column, label.replace(" (", "\n("))
+    titles.add_title(figure, f"{titles.of_survey('Yields', survey)}, with 95 % intervals")
     panels.add_shared_legend(figure)
     return figure
 
@@ -178,9 +180,10 @@ def _draw_points(axes: Axes, points: list[_Point], band_of: Callable[[_Row], Ban
     for index, analysis in enumerate(heights):
         value, low, high = np.hstack(bands[analysis])
         colour = style.colour(index)
-        marker = _MARKERS[index % len(_MARKERS)]
+        marker = style.marker(index)
         axes.hlines(heights[analysis], low, high, color=colour)
-        axes.plot(value, heights[analysis], marker, color=colour, label=style.label_text(analysis))
+        label = style.label_text(analysis)
+        axes.plot(value, heights[analysis], marker=marker, linestyle="", color=colour, label=label)
 
 
 def _draw_estimates(axes: Axes, points: list[_Point], column: str, label: str) -> None:
@@ -193,8 +196,7 @@ def _draw_estimates(axes: Axes, points: list[_Point], column: str, label: str) -
 
     _draw_points(axes, points, band_of)
     axes.set_xlabel(label)
-    if not any(point.row[column] < 0 for point in points):
-        axes.set_xlim(left=0)
+    panels.start_at_zero(axes, "x")
 
 
 def _draw_rates(

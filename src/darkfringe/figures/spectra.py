@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from darkfringe.figures import style
-from darkfringe.figures.parts import images, panels
+from darkfringe.figures.parts import images, panels, titles
 from darkfringe.figures.parts.datasets import (
     Comparison,
     DatasetsByLabel,
@@ -86,6 +86,7 @@ def plot_spectral_uncertainties(spectra: DatasetsByLabel) -> Figure:
         _, top = ratio_axes.get_ylim()
         ratio_axes.set_ylim(_RATIO_AXIS_BOTTOM, max(top, _RATIO_AXIS_LOWEST_TOP))
         panels.use_plain_log_ticks(ratio_axes.yaxis)
+    titles.add_title(figure, "Uncertainty of the extracted flux")
     panels.add_shared_legend(figure, most_columns=3)
     return figure
 
@@ -142,6 +143,7 @@ def plot_extracted_spectra(spectra: DatasetsByLabel, realisation: int = 0) -> Fi
             _draw_spectrum(axes, planet_spectra.isel(realisation=realisation))
             axes.set_title(style.label_text((*names, planet), 45))
             axes.tick_params(labelleft=True)  # each planet has a flux scale of its own
+    titles.add_title(figure, "Extracted spectra")
     grid[0, 0].legend()
     return figure
 
@@ -177,6 +179,7 @@ def plot_spectra_by_scenario(spectra: DatasetsByLabel) -> Figure:
         _draw_overlaid_spectra(axes, by_analysis, comparison.analyses)
         axes.set(title=style.label_text(names, 40), xlabel=style.WAVELENGTH_LABEL)
     figure.supylabel(style.FLUX_LABEL, fontsize="medium")
+    titles.add_title(figure, "Extracted spectra")
     panels.add_shared_legend(figure)
     return figure
 
@@ -244,6 +247,7 @@ def plot_more_spectra(spectra: xr.Dataset) -> Figure:
         _draw_spectrum(axes, planets[planet].isel(realisation=realisation))
         axes.set_title(style.label_text((planet, f"realisation {realisation}")))
         axes.locator_params("x", nbins=_TICK_INTERVALS)
+    titles.add_title(figure, titles.of_scenario("Further spectra", spectra))
     grid[0, 0].legend()
     return figure
 
@@ -308,6 +312,7 @@ def plot_spectral_correlation(spectra: xr.Dataset) -> Figure:
         **images.symmetric_colour_scale(off_diagonal, _CORRELATION_PERCENTILE),
     )
     figure.colorbar(mesh, label="Correlation coefficient", extend="both")
+    titles.add_title(figure, titles.of_scenario("Correlation of the fluxes", spectra))
     return figure
 
 
@@ -351,5 +356,6 @@ def plot_position_correlation(spectra: xr.Dataset) -> Figure:
             panels.explain_empty_panel(axes, "no fit found the planet")
         axes.set_title(style.label_text(planet))
         axes.set(xlabel=style.WAVELENGTH_LABEL, ylabel="Correlation with the flux")
+    titles.add_title(figure, titles.of_scenario("Correlation with the position", spectra))
     grid[0, 0].legend()
     return figure

@@ -190,8 +190,9 @@ def _detection_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
     yield PlannedFigure(
         figures.plot_goodness_of_fit,
         statistics,
-        "Measured against theoretical quantiles. A statistic that follows its normal or "
-        "chi-square law lies on the diagonal; summary.csv has the Kolmogorov-Smirnov p-values.",
+        "Measured against theoretical quantiles, counted from theory's median. A statistic that "
+        "follows its normal or chi-square law lies on the diagonal; summary.csv has the "
+        "Kolmogorov-Smirnov p-values.",
     )
     yield PlannedFigure(
         figures.plot_false_alarms,

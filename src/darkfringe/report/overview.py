@@ -17,6 +17,7 @@ _MOST_LINES = 15
 # two short lines. So fewer of them fit.
 _MOST_ANALYSES_SIDE_BY_SIDE = 4
 _MOST_DENSE_LINES = 13
+_MOST_LINES_ABOVE_PICTURE = 9  # a wide picture stands below the table, and not beside it
 
 
 class Overview(NamedTuple):
@@ -49,10 +50,18 @@ class Overview(NamedTuple):
         return [cell for row in rows for cell in row.values()]
 
 
-def overview(topics: list[Topic], analyses: Sequence[str]) -> Overview:
+def overview(
+    topics: list[Topic], analyses: Sequence[str], has_wide_picture: bool = False
+) -> Overview:
     """Choose from the `topics`, the subject first, with the columns in the order of `analyses`."""
     is_dense = len(analyses) > _MOST_ANALYSES_SIDE_BY_SIDE
-    groups, rows_left_out = _groups_that_fit(topics, _MOST_DENSE_LINES if is_dense else _MOST_LINES)
+    if has_wide_picture:
+        most_lines = _MOST_LINES_ABOVE_PICTURE
+    elif is_dense:
+        most_lines = _MOST_DENSE_LINES
+    else:
+        most_lines = _MOST_LINES
+    groups, rows_left_out = _groups_that_fit(topics, most_lines)
     shown = {analysis for group in groups for row in group.rows.values() for analysis in row}
     columns = [analysis for analysis in analyses if analysis in shown]
     return Overview(_sentences(topics), groups, columns, rows_left_out, is_dense)

@@ -36,6 +36,8 @@ from darkfringe.wording import counted, percent, short
 
 # A PNG file holds its width and height as two big-endian 32-bit integers, from this byte on.
 _PNG_SIZE_OFFSET = 16
+# The labels of a picture that is wider, in pixels, could not be read at half of the page's width.
+_WIDEST_PICTURE_BESIDE_TABLE = 1400
 
 
 class _EmbeddedFigure(NamedTuple):
@@ -59,12 +61,16 @@ def render_page(campaign: Campaign, folder: Path) -> str:
         if figure is not lead:
             sections.setdefault(figure.section, []).append(_embedded(folder, figure))
 
+    picture = None if lead is None else _embedded(folder, lead)
+    has_wide_picture = picture is not None and picture.width > _WIDEST_PICTURE_BESIDE_TABLE
+
     return _template().render(
         name=campaign.name,
         version=darkfringe.__version__,
         settings=campaign.settings,
-        overview=overview(topics, list(campaign.settings.analyses)),
-        lead=None if lead is None else _embedded(folder, lead),
+        overview=overview(topics, list(campaign.settings.analyses), has_wide_picture),
+        lead=picture,
+        has_wide_picture=has_wide_picture,
         warnings=campaign.listing().entries(),
         notes=run_notes(campaign, folder, scenarios),
         topics=topics,

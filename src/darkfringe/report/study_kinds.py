@@ -48,15 +48,17 @@ STUDY_KINDS = {
         plot=figures.plot_sweep,
         monte_carlo_caption=(
             "The Neyman-Pearson test across the sweep. Detection probabilities hold at the true "
-            "false-alarm probability; bands and thin contours are 95 % Monte Carlo intervals."
+            "false-alarm probability; bands, bars and thin contours are 95 % Monte Carlo "
+            "intervals."
         ),
         forecast_caption=(
             "The Neyman-Pearson test across the sweep, by forecast. Detection probabilities hold "
             "at the true false-alarm probability."
         ),
         survey_caption=(
-            "The yields of survey {survey} across the sweep. Bands are 95 % intervals of the mean "
-            "over the universes. The schedule changes in steps, so with few stars a curve may jump."
+            "The yields of survey {survey} across the sweep. Bands and bars are 95 % intervals of "
+            "the mean over the universes. The schedule changes in steps, so with few stars a curve "
+            "may jump."
         ),
     ),
     "tolerances": StudyKind(

@@ -9,10 +9,8 @@ from astropy import units as u
 
 from darkfringe.arrays import Coordinate
 from darkfringe.config.parsing import quantities
-from darkfringe.wording import choices
 
 _NAMED_UNITS = ("Hz", "W")  # clearer than their SI base units
-_DIGITS = 5  # enough to tell close points apart
 
 
 @dataclass(frozen=True)
@@ -37,14 +35,6 @@ class Axis:
         """Give the values as an xarray coordinate along a dimension."""
         dtype = object if isinstance(self.values[0], str) else float
         return dimension, np.array(self.values, dtype=dtype), self.attributes
-
-    def texts(self) -> list[str]:
-        """Write the values for people, in the unit of the first, such as "1.5 nm"."""
-        if "display_scale" not in self.attributes:
-            return choices(self.values)
-        scale = self.attributes["display_scale"]
-        unit = self.attributes["display_unit"]
-        return [f"{value * scale:.{_DIGITS}g} {unit}".strip() for value in self.values]
 
     @classmethod
     def _of_quantities(cls, written: list[Any]) -> "Axis":

@@ -69,8 +69,8 @@ def _rate_sentence(results: list[Result], asked: float) -> str:
         )
     if _rate(highest) > 0:
         return (
-            f"The false alarms of {TEST_NAMES[test]} reach {count}, with {names}. That is not "
-            f"clearly more than {WRONG_FACTOR:g} times the {percent(asked)} asked for."
+            f"The false alarms of {TEST_NAMES[test]} reach {count}, with {names}: too few to "
+            f"show a rate of over {WRONG_FACTOR:g} times the {percent(asked)} asked for."
         )
     upper_end = max(_rate(result, "_high") for result in results)
     return (

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from darkfringe.analysis.diagnosis import WRONG_FACTOR
 from darkfringe.config.campaign import Campaign
 from darkfringe.report.findings.surveys import median_mission_time
 from darkfringe.report.findings.topic import DETECTED, Cell, Group, Label, Topic, verdict
 from darkfringe.report.table import Cells, Table, estimate, probability
 from darkfringe.storage import layout
 from darkfringe.storage.rows import Row
-from darkfringe.wording import counted, short
+from darkfringe.wording import choices, counted, short
 
 _MOST_POINTS_IN_REPORT = 100  # for each analysis; the CSV file has all
 _DIGITS = 5  # of a varied key's value, enough to tell close points apart
@@ -60,6 +61,7 @@ class Sweep:
         if settings.survey is not None:
             self.measure = _YIELDS[campaign.settings.surveys[settings.survey].optimise_for]
         self._dataset = dataset
+        self._false_alarm_probability = campaign.settings.false_alarm_probability
         self.method = " by forecast" if settings.is_forecast and settings.survey is None else ""
 
         texts = {key: _values_at_points(dataset, key) for key in dataset.attrs["varied"]}
@@ -105,6 +107,16 @@ class Sweep:
                 tables.append(Table(f"Feature {feature} in sweep {self.name}", labels, lines))
         return tables
 
+    def has_too_many_alarms(self, row: Row) -> bool:
+        """Whether the Neyman-Pearson test at a point clearly exceeds the rate that was asked for.
+
+        If the sweep varies that rate, no point is judged.
+        """
+        if "false_alarm_probability" in self._dataset.attrs["varied"]:
+            return False
+        lowest_rate = row.get("np_false_alarm_rate_low", math.nan)
+        return bool(lowest_rate > WRONG_FACTOR * self._false_alarm_probability)
+
     def ranked_points(self) -> dict[str, list[_Point]]:
         """Sort each analysis's points by rising measure, leaving out all that have none."""
         column = self.measure.column
@@ -123,7 +135,7 @@ def _values_at_points(dataset: xr.Dataset, key: str) -> list[str]:
     values = dataset[key].variable.to_base_variable().set_dims(sizes).values.ravel()
     attributes = dataset[key].attrs
     if "display_scale" not in attributes:
-        return [str(value) for value in values]
+        return choices([str(value) for value in values])
     numbers = values * attributes["display_scale"]
     return [f"{number:.{_DIGITS}g} {attributes['display_unit']}".strip() for number in numbers]
 
@@ -148,7 +160,8 @@ def sweep_topic(sweeps: list[Sweep]) -> Topic:
             # They keep the digits that their errors leave, but there is no room for the errors.
             lowest, _, _ = estimate(points[0].row, column).partition(" ±")
             highest, _, _ = estimate(points[-1].row, column).partition(" ±")
-            cell = Cell(f"{lowest} to {highest}")
+            is_flagged = any(sweep.has_too_many_alarms(point.row) for point in points)
+            cell = Cell(f"{lowest} to {highest}", is_flagged=is_flagged)
             group.add(Label(sweep.name, counted(len(points), "point")), analysis, cell)
     return Topic("Sweeps", sentences, groups, tables, list(ranges.values()))
 
@@ -158,8 +171,12 @@ def _point_group(sweep: Sweep) -> Group:
     group = Group(f"Sweep {sweep.name}{sweep.method}: the {words} against {', '.join(sweep.keys)}")
     for analysis, points in sweep.points().items():
         for label, row in points:
-            judged = verdict(row.get("np_detection_probability", math.nan))
-            group.add(Label(label), analysis, Cell(estimate(row, column), verdict=judged))
+            cell = Cell(
+                estimate(row, column),
+                verdict=verdict(row.get("np_detection_probability", math.nan)),
+                is_flagged=sweep.has_too_many_alarms(row),
+            )
+            group.add(Label(label), analysis, cell)
     return group
 
 
@@ -182,7 +199,7 @@ def _sentence(sweep: Sweep, ranked: Mapping[str, list[_Point]]) -> str:
     )
     if sweep.measure is _SNR:
         verdicts = [verdict(point.row["np_detection_probability"]) for point in points]
-        detections = verdicts.count(DETECTED)
+        detections = verdicts.count(DETECTED) or "none"
         text += f"; the planet is detected at {detections} of {counted(len(points), 'point')}"
     return f"{text}."
 
