@@ -3,8 +3,9 @@
 import re
 
 import pytest
+from matplotlib import pyplot as plt
 
-from darkfringe import open_results
+from darkfringe import figures, open_results
 from darkfringe.config.campaign import load_campaign
 from darkfringe.report.findings.best_analysis import by_scenario
 from darkfringe.report.findings.notes import run_notes
@@ -74,6 +75,10 @@ def test_an_offset_disc_qualifies_the_detection(tmp_path):
 def test_findings_hold_no_undefined_number(tmp_path, change, count):
     _, tables, _ = run_and_report(tmp_path, change, realisations=count)
     assert tables["Alarms without a planet"][0]["Alarms"].endswith(f"of {count}")
+    statistics = open_results(tmp_path / "out").statistics("default", "white")
+    figure = figures.plot_scenario_comparison({"white": statistics})
+    figure.draw_without_rendering()
+    plt.close(figure)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ _LEAST_HEIGHT = 2.8
 _LABEL_LETTERS = 20  # in a line
 # A logarithmic axis of rates starts this factor below the rate asked for and every interval.
 _RATE_AXIS_MARGIN = 2
+_MOST_RATE_TICKS = 4  # more labels such as 0.0001 would touch
 
 _Row = dict[str, Any]
 
@@ -214,4 +215,5 @@ def _draw_rates(
     axes.axvline(asked, color="k", linestyle=":", label="rate asked for")
     axes.set(xlabel=label, xscale="log", xlim=(left_edge, 1.3))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.locator_params("x", numticks=_MOST_RATE_TICKS)
     axes.minorticks_off()

@@ -154,5 +154,5 @@ def _number_and_rest(text: str) -> tuple[str, str]:
 
 def _name_parts(name: str) -> list[str]:
     """Cut a name or a key where a line may end: after an underscore, or a dot outside a number."""
-    with_units_attached = re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", name)
+    with_units_attached = re.sub(r"(?<=\d) (?!to )", "\N{NO-BREAK SPACE}", name)
     return re.split(r"(?<=_)|(?<=\D\.)", with_units_attached)

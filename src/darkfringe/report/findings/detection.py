@@ -128,7 +128,7 @@ def _detection_sentence(scenarios: list[Analysed]) -> str:
 
     verdicts = {name: planet_verdict(planet) for name, planet in judged.items()}
     if any(len(scenario.best.planets) > 1 for scenario in scenarios):
-        text = f"a planet is {tally(verdicts, 'cases')}"
+        text = f"the planets are {tally(verdicts, 'cases')}"
     else:
         text = f"the planet is {tally(verdicts, 'scenarios')}"
     has_choice = any(len(scenario.results) > 1 for scenario in scenarios)
@@ -238,7 +238,10 @@ def _whitening_sentence(scenarios: list[Analysed]) -> str:
     text = f"Whitening {largest.effect} the signal-to-noise"
     alike = sum(comparison.effect == largest.effect for comparison in comparisons)
     if alike > 1:
-        text += f" in {alike} of {len(comparisons)} scenarios, and most in {after['scenario']}:"
+        share = f"{alike} of the {len(comparisons)} scenarios that compare it"
+        if alike == len(scenarios):
+            share = "every scenario"
+        text += f" in {share}, and most in {after['scenario']}:"
     elif len(scenarios) > 1:
         text += f" in {after['scenario']},"
     return f"{text} from {estimate(before, 'achieved_snr')} to {estimate(after, 'achieved_snr')}."
@@ -317,11 +320,13 @@ def _noise_sentence(scenarios: list[Analysed]) -> str:
         )
     undecided = sum(noise == UNDECIDED for noise, _ in limits)
     if undecided == len(limits):
-        return "More realisations must tell whether photon noise or the perturbations limit it."
+        return "More realisations must tell whether photon noise is the limit."
     if len(limits) == 1:
         [(_, result)] = limits
-        photon_limit = result.photon_limit["snr"]
-        return f"Photon noise is the limit: an ideal instrument would reach {photon_limit:.1f}."
+        return (
+            f"Photon noise is the limit with {result.summary['analysis']}: an ideal instrument "
+            f"would reach {result.photon_limit['snr']:.1f}."
+        )
     if undecided:
         return (
             f"Photon noise is the limit in {len(limits) - undecided} of {len(limits)} scenarios; "
