@@ -198,6 +198,8 @@ def _draw_estimates(axes: Axes, points: list[_Point], column: str, label: str) -
     _draw_points(axes, points, band_of)
     axes.set_xlabel(label)
     panels.start_at_zero(axes, "x")
+    if all(np.isnan(point.row[column]) for point in points):
+        panels.explain_empty_panel(axes, "not measured")
 
 
 def _draw_rates(

@@ -110,7 +110,7 @@ def start_at_zero(axes: Axes, side: Literal["x", "y"]) -> None:
     An estimate may still fall below 0, and the axis then reaches down to that point.
     """
     largest = axes.dataLim.xmax if side == "x" else axes.dataLim.ymax
-    if not largest > 0:
+    if not 0 < largest < math.inf:  # it is infinite in a panel with nothing but NaN
         largest = 1.0
     lowest = 0.0
     for line in axes.lines:
