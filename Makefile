@@ -5,7 +5,7 @@ RUNTIME := .venv/.runtime
 TOOLS := .venv/.tools
 DOCS_TOOLS := .venv/.docs-tools
 
-.PHONY: run install test test-slurm test-install test-examples test-processes test-statistics lint format bench docs pictures keys pins
+.PHONY: run install test test-browser test-slurm test-install test-examples test-processes test-statistics lint format bench docs pictures keys pins
 
 run: $(RUNTIME)
 	$(BIN)/darkfringe run $(CONFIG) $(if $(CORES),--cores $(CORES))
@@ -18,6 +18,10 @@ test: $(TOOLS)
 # Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: $(TOOLS)
 	bash tests/slurm/with_slurm.sh $(BIN)/pytest -m slurm
+
+# Needs Chromium or Chrome.
+test-browser: $(TOOLS)
+	$(BIN)/pytest -m browser
 
 test-install: $(TOOLS)
 	$(BIN)/pytest -m packaging
@@ -44,8 +48,8 @@ format: $(TOOLS)
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
 
-# PHRINGE=1 also installs and times PHRINGE, which takes several minutes.
-bench: $(RUNTIME) $(if $(PHRINGE),.venv-phringe/.ready)
+# Needs Chromium or Chrome. PHRINGE=1 also installs and times PHRINGE, for several minutes.
+bench: $(TOOLS) $(if $(PHRINGE),.venv-phringe/.ready)
 	$(BIN)/python benchmarks/run.py $(if $(PHRINGE),--phringe .venv-phringe/bin/python)
 
 # Every warning is an error. Sphinx warns only of what it reads anew, so each build starts afresh.
@@ -54,14 +58,15 @@ docs: $(DOCS_TOOLS)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/sphinx --doctree-dir site/.doctrees . site
 	@echo "the manual is site/index.html"
 
-# Follows docs/tutorial.md, and keeps the figures that it shows.
+# Follows docs/tutorial.md, and keeps the figures that it shows. The page's picture needs Chromium.
 pictures: $(TOOLS)
 	PYTHONPATH=tests $(BIN)/python tests/workflow/test_tutorial.py
+	PYTHONPATH=tests $(BIN)/python tests/explore/test_in_a_browser.py
 
 keys: $(RUNTIME)
 	$(BIN)/darkfringe keys > config/README.md
 
-COMPILE := $(BIN)/uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
+COMPILE := $(BIN)/uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --extra explore
 pins: $(BIN)/uv
 	$(COMPILE) -o requirements.txt
 	$(COMPILE) --extra dev -c requirements.txt -o requirements-dev.txt

@@ -34,4 +34,5 @@ dependencies:
   - threadpoolctl>=3.5
   - xarray>=2025.10
   - zarr>=3.1.3
+  - dash>=4.5.2 # for `darkfringe explore`
   - cupy>=14 # for the GPU backend; remove this line on macOS

@@ -42,6 +42,7 @@ from measuring import (
     seconds,
     simulator,
 )
+from page import page
 from surveys import survey
 
 _QUICK = ROOT / "config" / "quick.yaml"
@@ -257,6 +258,7 @@ def main() -> None:
         forecasts,
         runs,
         exposure,
+        page,
         sweep,
         memory,
         busy_share,

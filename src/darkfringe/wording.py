@@ -144,6 +144,11 @@ def _percentage_points(difference: float) -> str:
     return f"{100 * difference:+.0f}"
 
 
+def source_in_words(name: str) -> str:
+    """Write an entry of a noise budget, as "the local zodi". A perturbation keeps its name."""
+    return _SOURCE_IN_WORDS.get(name, name)
+
+
 def budget(shares: dict[str, float]) -> str:
     """Write a noise budget, as "60 % from the star, 40 % from the exozodi".
 
@@ -153,7 +158,7 @@ def budget(shares: dict[str, float]) -> str:
     phrases = []
     for name in sorted(shares, key=shares.__getitem__, reverse=True):
         if shares[name] >= _SMALLEST_SHARE:
-            phrases.append(f"{100 * shares[name]:.0f} % from {_SOURCE_IN_WORDS.get(name, name)}")
+            phrases.append(f"{100 * shares[name]:.0f} % from {source_in_words(name)}")
     return ", ".join(phrases)
 
 

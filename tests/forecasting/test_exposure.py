@@ -48,6 +48,10 @@ def test_times_follow_from_the_forecast():
     assert times.feature.sel(name="co2").attrs["units"] == "s"
     np.testing.assert_allclose(np.diag(result.covariance), result.sigma**2)
 
+    timed = df.forecast(system, snr=20, whitening="diagonal")
+    assert timed.detection_time == times.detection
+    assert timed.feature_time.sel(feature="co2") == times.feature.sel(name="co2")
+
 
 @pytest.mark.statistics
 @pytest.mark.parametrize("settings", [{"whitening": "diagonal"}, {"temporal": True}])

@@ -18,18 +18,20 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
+from browser import opened, served, type_into, until_the_numbers_change
 from cases import OPTIMISTIC, ROOT, SMALL, ripple, write_campaign
 from workflows import finish, run, table
 
 pytestmark = pytest.mark.packaging
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+DEPENDENCIES = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["explore"]
 UV = Path(sys.executable).with_name("uv")
 
 
 def wheel(folder):
     finish([sys.executable, "-m", "build", "--outdir", folder / "dist", ROOT])
-    return next(folder.glob("dist/*.whl"))
+    return f"darkfringe[explore] @ {next(folder.glob('dist/*.whl')).as_uri()}"
 
 
 def git_url(folder):
@@ -65,11 +67,20 @@ def test_init_then_run(origin, tmp_path):
     named = "from darkfringe.config.physical.scene import Star; print(Star(name='Vega').entry.name)"
     assert "alf Lyr" in finish([python, "-c", named], cwd=work)
 
+    darkfringe = [python.with_name("darkfringe")]
+    if origin is wheel:  # which is installed with the extra
+        with served(work, command=darkfringe) as address, opened(address) as page:
+            with until_the_numbers_change(page):
+                type_into(page, "scene.star.name", "tau Cet")
+        assert page.faults == []
+    else:
+        assert "[explore]" in finish([*darkfringe, "explore"], succeeds=False, cwd=work)
+
 
 def lower_bounds():
     """The version after `>=` of every dependency in pyproject.toml, by name."""
     bounds = {}
-    for requirement in map(Requirement, PROJECT["dependencies"]):
+    for requirement in map(Requirement, DEPENDENCIES):
         versions = {limit.operator: limit.version for limit in requirement.specifier}
         bounds[canonicalize_name(requirement.name)] = Version(versions[">="])
     return bounds
@@ -108,7 +119,7 @@ def lowest_python(tmp_path_factory):
     finish([sys.executable, "-m", "venv", folder])
     python = folder / "bin/python"
     install = [UV, "pip", "install", "-q", "-p", python, "--resolution", "lowest-direct"]
-    if subprocess.run([*install, *PROJECT["dependencies"], ROOT]).returncode:
+    if subprocess.run([*install, *DEPENDENCIES, ROOT]).returncode:
         # Only pip reads a site's pip.conf, and it has to be told the versions.
         exact = [f"{name}=={bound}" for name, bound in lower_bounds().items()]
         finish([python, "-m", "pip", "install", "-q", *exact, ROOT])
@@ -120,6 +131,14 @@ def test_the_lower_bounds_can_be_installed_together(lowest_python):
     installed = {package["name"]: Version(package["version"]) for package in json.loads(listing)}
     bounds = lower_bounds()
     assert {name: installed[name] for name in bounds} == bounds
+
+
+def test_the_lowest_versions_show_the_page(lowest_python, tmp_path):
+    darkfringe = [lowest_python.with_name("darkfringe")]
+    with served(tmp_path, command=darkfringe) as address, opened(address) as page:
+        with until_the_numbers_change(page):
+            type_into(page, "scene.star.name", "tau Cet")
+    assert page.faults == []
 
 
 def broad_campaign(folder):

@@ -23,6 +23,7 @@ _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 # Python looks for garbage each time so many objects have been made. At its default of some
 # hundreds, that takes a fifth of the start-up, since imports make many objects and free none.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_HIGHEST_PORT = 65535
 # One frame, or a range of them. The limit on digits keeps a mistyped range from filling the memory.
 _FRAME_RANGE = re.compile(r"\s*(?P<first>\d{1,7})(?:-(?P<last>\d{1,7}))?\s*")
 
@@ -57,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_run(commands)
     _add_forecast(commands)
     _add_exposure(commands)
+    _add_explore(commands)
     _add_clean(commands)
     _add_verify(commands)
     _add_export(commands)
@@ -118,6 +120,16 @@ def _add_exposure(commands: _Commands) -> None:
     )
 
 
+def _add_explore(commands: _Commands) -> None:
+    summary = "open a page in the browser, whose forecast follows its controls"
+    explore = _add_command(commands, "explore", summary)
+    explore.add_argument(
+        "file", type=Path, nargs="?", help="a configuration; by default the paper's case"
+    )
+    explore.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    explore.add_argument("--port", type=_port, metavar="N", help="by default any free one")
+
+
 def _add_clean(commands: _Commands) -> None:
     clean = _add_command(commands, "clean", "delete the results that edits have superseded")
     clean.add_argument("source", type=Path, help="a results folder, or its configuration")
@@ -177,6 +189,12 @@ def _add_gpu(commands: _Commands) -> None:
 def _positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > _HIGHEST_PORT:
+        raise argparse.ArgumentTypeError(f"expected a number up to {_HIGHEST_PORT}, not {text!r}")
     return int(text)
 
 

@@ -32,13 +32,19 @@ def ideal_prediction(prediction: Prediction) -> Prediction:
     return Prediction(unperturbed(prediction.scenario), known_noise, prediction.probability)
 
 
-def exposure_times(prediction: Prediction, ideal: Prediction, snr: float) -> xr.Dataset:
-    """Return the times in s to the signal-to-noise `snr`, which `darkfringe.exposure` describes."""
+def exposure_times(prediction: Prediction, ideal: Prediction | None, snr: float) -> xr.Dataset:
+    """Return the times in s to the signal-to-noise `snr`, which `darkfringe.exposure` describes.
+
+    Without the `ideal` instrument's forecast, its times are left out.
+    """
     scenario = prediction.scenario
     timing = scenario.observation
     observed = timing.frames * timing.frame_time
     variables: Variables = {}
-    for prefix, forecast in {"": prediction, "ideal_": ideal}.items():
+    forecasts = {"": prediction}
+    if ideal is not None:
+        forecasts["ideal_"] = ideal
+    for prefix, forecast in forecasts.items():
         for name, (axes, achieved) in _achieved(forecast).items():
             variables[prefix + name] = (axes, _time_to(snr, achieved, observed), _SECONDS)
 

@@ -35,7 +35,11 @@ _SCALARS = (
 
 
 def forecast(
-    scenario: Scenario, *, false_alarm_probability: float = _THREE_SIGMA, **settings: Any
+    scenario: Scenario,
+    *,
+    false_alarm_probability: float = _THREE_SIGMA,
+    snr: float | None = None,
+    **settings: Any,
 ) -> xr.Dataset:
     """Predict what an analysis finds, in a fraction of a second and with no random numbers.
 
@@ -49,6 +53,8 @@ def forecast(
         The scene, the instrument and its perturbations. It needs at least one planet.
     false_alarm_probability : float, optional
         The probability that the test is set for. The default is that of a 3σ detection.
+    snr : float, optional
+        If it is given, the result also says how long it takes to reach this signal-to-noise.
     **settings
         The keys of ``analyses.<name>``, such as ``whitening="diagonal"`` or ``temporal=True``.
         Here ``covariance`` is "model" by default, so the analysis knows the noise. With
@@ -78,6 +84,8 @@ def forecast(
           an ``assumed_combiner``, from static offsets, or from fringes that the errors wash out.
         - ``feature_snr`` and ``feature_achieved_snr`` (feature) are the claimed and the real
           significance of each spectral feature, if a planet names any.
+        - With `snr`, ``detection_time`` and ``feature_time`` (feature) are the times in s that
+          `exposure` gives for the detection and for each feature.
 
         With several planets the test is for all of them together, and the flux errors have a
         ``planet`` axis. ``planet_snr`` and ``planet_achieved_snr`` then test each planet alone.
@@ -105,10 +113,19 @@ def forecast(
         raise ConfigError(
             f"false_alarm_probability: {false_alarm_probability} is not between 0 and 1"
         )
+    if snr is not None:
+        _check_snr(snr)
     prediction = _predict("forecast", scenario, settings, false_alarm_probability)
     doubts = prediction.doubts()
     _warn([f"the forecast may be off: {doubt}" for doubt in doubts])
-    return _as_dataset(prediction).assign_attrs(doubts=doubts)
+    dataset = _as_dataset(prediction).assign_attrs(doubts=doubts)
+    if snr is not None:
+        times = exposure_times(prediction, None, float(snr))
+        _warn(_remarks_on(times))
+        dataset["detection_time"] = times["detection"]
+        if "feature" in times:
+            dataset["feature_time"] = ("feature", times["feature"].values, times["feature"].attrs)
+    return dataset
 
 
 def exposure(scenario: Scenario, snr: float = 7, **settings: Any) -> xr.Dataset:
@@ -160,14 +177,23 @@ def exposure(scenario: Scenario, snr: float = 7, **settings: Any) -> xr.Dataset:
     >>> times = df.exposure(scenario, snr=5)
     >>> days = float(times.feature.sel(name="ozone")) / 86400
     """
-    if not (isinstance(snr, Real) and 0 < snr < math.inf):
-        raise ConfigError(f"snr: expected a positive number, not {snr!r}")
+    _check_snr(snr)
     prediction = _predict("exposure", scenario, settings, _THREE_SIGMA)
     times = exposure_times(prediction, ideal_prediction(prediction), float(snr))
     doubts = [f"the forecast may be off: {doubt}" for doubt in times.attrs["doubts"]]
-    remarks = [times.attrs[name] for name in ("under_one_rotation", "out_of_reach")]
-    _warn(doubts + [remark for remark in remarks if remark])
+    _warn(doubts + _remarks_on(times))
     return times
+
+
+def _check_snr(snr: object) -> None:
+    if not (isinstance(snr, Real) and 0 < float(snr) < math.inf):
+        raise ConfigError(f"snr: expected a positive number, not {snr!r}")
+
+
+def _remarks_on(times: xr.Dataset) -> list[str]:
+    """List the warnings about times that are shorter than a rotation, or infinite."""
+    remarks = [times.attrs[name] for name in ("under_one_rotation", "out_of_reach")]
+    return [remark for remark in remarks if remark]
 
 
 def _predict(

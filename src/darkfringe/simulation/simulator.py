@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import DataError
 from darkfringe.simulation.devices import choose_backend, count_gpus
+from darkfringe.simulation.diagnostics.responses import ideal_response
 from darkfringe.simulation.engine import Engine
 from darkfringe.simulation.streams import VARIABLES, Stream
 from darkfringe.simulation.user_series import user_series
@@ -221,6 +222,37 @@ class Simulator:
             **channels_and_frames(optics.wavelength, optics.time),
         }
         return xr.DataArray(counts, coordinates, list(coordinates), attrs={"units": "electron"})
+
+    def response(self, wavelength: float = 10e-6) -> xr.Dataset:
+        """Map how the ideal instrument's first kernel responds to a point source on the sky.
+
+        The map is that at the start of the observation. It turns with the array, so that a planet
+        passes through all the fringes on a circle around its star.
+
+        Parameters
+        ----------
+        wavelength : float, default 10e-6
+            In m. The nearest channel is taken.
+
+        Returns
+        -------
+        xarray.Dataset
+            `response` (north, east) is the collecting area in m², with the efficiencies and the
+            field of view. It is negative where the kernel subtracts more light than it adds.
+            `position` (planet, axis) holds each planet's place in the middle of the observation,
+            east and north. Angles are in rad, and `wavelength` is the channel's centre.
+
+        Raises
+        ------
+        DataError
+            If `wavelength` is not a positive number.
+        """
+        if not (isinstance(wavelength, Real) and 0 < wavelength < np.inf):
+            raise DataError(f"wavelength: expected a positive number of m, not {wavelength!r}")
+        centres = self._engine.optics.wavelength
+        channel = int(np.abs(centres - wavelength).argmin())
+        centre = {"wavelength": ((), centres[channel], {"units": "m"})}
+        return xr.Dataset(ideal_response(self._engine, channel), centre)
 
     def __repr__(self) -> str:
         kernels, channels, frames = self._engine.optics.cube_shape

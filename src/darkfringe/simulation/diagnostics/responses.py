@@ -1,6 +1,6 @@
 """The first kernel's response: as maps of the sky and of the star, and to the planets.
 
-The public functions return variables for `model_dataset`, by name.
+The public functions return the variables of a dataset by name, mostly for `model_dataset`.
 """
 
 from typing import Any
@@ -18,6 +18,9 @@ from darkfringe.sky.planets import earth_in_channels
 # A map's pixels on a side, and its half-width over the planet's separation or the star's radius.
 _SKY_PIXELS = 301
 _SKY_MARGIN = 1.3
+# A map of the ideal response alone gives the finest fringe this many pixels, within these limits.
+_PIXELS_PER_FRINGE = 8
+_PIXEL_LIMITS = (101, 401)
 _STAR_PIXELS = 61
 _STAR_MARGIN = 1.15
 _FRAMES_IN_RMS = 180  # about so many, evenly spaced, are enough for a picture
@@ -48,6 +51,32 @@ def sky_response(engine: Engine, channel: int, rng: np.random.Generator) -> dict
         "response": (("state", "north", "east"), np.array([ideal, perturbed]), {"units": "m2"}),
         "north": ("north", axis, {"units": "rad"}),
         "east": ("east", axis, {"units": "rad"}),
+    }
+
+
+def ideal_response(engine: Engine, channel: int) -> dict[str, Any]:
+    """Map the ideal `response` (north, east) in m² at t = 0, with each planet's `position` in rad.
+
+    The map reaches past all planets, and at least half a period of the widest fringe.
+    """
+    optics = engine.optics
+    positions = np.reshape([planet.position for planet in engine.planets.values()], (-1, 2))
+    fringe_periods = optics.wavelength[channel] / optics.baseline_lengths
+    widest_separation = np.linalg.norm(positions, axis=1).max(initial=0)
+    half_width = max(fringe_periods.max() / 2, _SKY_MARGIN * widest_separation)
+    finest_fringes = 2 * half_width / fringe_periods.min()
+    pixels = int(np.clip(_PIXELS_PER_FRINGE * finest_fringes, *_PIXEL_LIMITS))
+    axis = np.linspace(-half_width, half_width, pixels)
+
+    no_errors = np.zeros((len(_EXAGGERATED_RMS), len(optics.positions)))
+    response = _response_map(optics, channel, 0.0, no_errors, axis)
+    return {
+        "response": (("north", "east"), response, {"units": "m2"}),
+        "position": (("planet", "axis"), positions, {"units": "rad"}),
+        "north": ("north", axis, {"units": "rad"}),
+        "east": ("east", axis, {"units": "rad"}),
+        "planet": labels("planet", engine.planets),
+        "axis": labels("axis", ("east", "north")),
     }
 
 
