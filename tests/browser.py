@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
-PATIENCE_MS = 120_000  # only so that a hang ends; a first observation compiles the simulation
+PATIENCE_MS = 60_000  # only so that a hang ends; a first observation compiles the simulation
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 

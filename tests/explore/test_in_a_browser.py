@@ -9,7 +9,7 @@ import tempfile
 import threading
 import urllib.error
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -150,7 +150,7 @@ def test_a_pinned_result_stays_beside_the_next(address):
         expect(aperture).to_have_value("3.5 m")
         assert numbers(page)["Signal-to-noise"] != pinned
         expect(page.locator(".number").first).to_contain_text(f"pinned: {pinned}")
-        expect(page.locator("#remarks")).to_contain_text("aperture_diameter: 2 m")
+        expect(page.locator("#remarks")).to_contain_text("instrument.aperture_diameter: 2 m")
         page.get_by_role("button", name="Unpin").click()
         expect(page.locator(".number small")).to_have_count(0)
 
@@ -163,21 +163,21 @@ def test_dragging_queues_nothing(address, tmp_path):
             "**/_dash-update-component*",
             lambda route: held.append(route) if is_forecast(route.request) else route.continue_(),
         )
-        slider = control(page, PISTON).get_by_role("slider")
-        box = control(page, PISTON).get_by_role("textbox")
+        aperture = "instrument.aperture_diameter"
+        slider = control(page, aperture).get_by_role("slider")
+        box = control(page, aperture).get_by_role("textbox")
         with page.expect_request(is_forecast):
             slider.press("ArrowRight")
-        expect(page.locator("#headline")).to_have_class("busy")
         for _ in range(20):
             text = box.input_value()
             slider.press("ArrowRight")
             expect(box).not_to_have_value(text)
         assert len(held) == 1
         configuration = download(page, "Download configuration", tmp_path)  # of the newest value
-        with page.expect_request(is_forecast) as following:
+        with until_the_numbers_change(page), page.expect_request(is_forecast) as following:
             held[0].continue_()
         question = json.loads(following.value.post_data)["inputs"][0]["value"]
-        assert question["texts"][PISTON] == box.input_value()
+        assert question["texts"][aperture] == box.input_value()
         expect(page.locator("#headline")).to_have_class("busy")
         held[1].continue_()
         expect(page.locator("#headline")).not_to_have_class("busy")
@@ -244,6 +244,16 @@ def test_another_scenario_has_its_own_controls(tmp_path):
         expected = df.forecast(scenario, covariance="calibration").achieved_snr
         assert numbers(page)["Signal-to-noise"] == short(float(expected))
     assert page.faults == []
+
+
+def test_it_says_so_when_the_server_has_gone(tmp_path):
+    with ExitStack() as server:
+        address = server.enter_context(served(tmp_path))
+        with opened(address) as page:
+            expect(page.locator("#silence")).to_be_hidden()
+            server.close()
+            type_into(page, PISTON, "20 nm")
+            expect(page.locator("#silence")).to_be_visible()
 
 
 def take_picture(folder):

@@ -47,6 +47,16 @@ def git_url(folder):
     return f"git+{(folder / 'repository').as_uri()}"
 
 
+def assert_the_page_answers(darkfringe, folder):
+    with (
+        served(folder, command=darkfringe) as address,
+        opened(address) as page,
+        until_the_numbers_change(page),
+    ):
+        type_into(page, "scene.star.name", "tau Cet")
+    assert page.faults == []
+
+
 @pytest.mark.parametrize("origin", [wheel, git_url])
 def test_init_then_run(origin, tmp_path):
     finish([sys.executable, "-m", "venv", tmp_path / "env"])
@@ -69,10 +79,7 @@ def test_init_then_run(origin, tmp_path):
 
     darkfringe = [python.with_name("darkfringe")]
     if origin is wheel:  # which is installed with the extra
-        with served(work, command=darkfringe) as address, opened(address) as page:
-            with until_the_numbers_change(page):
-                type_into(page, "scene.star.name", "tau Cet")
-        assert page.faults == []
+        assert_the_page_answers(darkfringe, work)
     else:
         assert "[explore]" in finish([*darkfringe, "explore"], succeeds=False, cwd=work)
 
@@ -134,11 +141,7 @@ def test_the_lower_bounds_can_be_installed_together(lowest_python):
 
 
 def test_the_lowest_versions_show_the_page(lowest_python, tmp_path):
-    darkfringe = [lowest_python.with_name("darkfringe")]
-    with served(tmp_path, command=darkfringe) as address, opened(address) as page:
-        with until_the_numbers_change(page):
-            type_into(page, "scene.star.name", "tau Cet")
-    assert page.faults == []
+    assert_the_page_answers([lowest_python.with_name("darkfringe")], tmp_path)
 
 
 def broad_campaign(folder):

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any
 
-from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, no_update
+from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 from darkfringe.errors import DarkfringeError
@@ -92,6 +92,8 @@ class Callbacks:
         if sent is None:
             raise PreventUpdate  # the controls are not there yet
         shown: dict[str, Any] = dict.fromkeys(_FORECAST_PARTS, no_update)
+        # This is no `Output`, since Dash would hold back what follows it until we have answered.
+        set_props("answered", {"data": sent})
         try:
             result = self.answer(sent)
             before = None if pinned is None else self.answer(pinned)
@@ -271,12 +273,15 @@ def _connect_results(app: Dash, callbacks: Callbacks) -> None:
     app.callback(
         output=_FORECAST_PARTS,
         inputs=[Input("asked", "data"), Input("pinned", "data"), Input("planet", "value")],
-        running=[
-            (Output("busy", "data"), True, False),
-            (Output("headline", "className"), "busy", ""),
-        ],
+        running=[(Output("busy", "data"), True, False)],
         prevent_initial_call=True,
     )(callbacks.show_forecast)
+    app.clientside_callback(
+        ClientsideFunction("darkfringe", "markNumbers"),
+        Output("headline", "className"),
+        Input("answered", "data"),
+        Input("question", "data"),
+    )
     app.callback(
         Output("pinned", "data"),
         Output("unpin", "hidden"),

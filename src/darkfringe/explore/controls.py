@@ -169,7 +169,11 @@ def _instrument() -> list[Control]:
             empty_value={"optimise_for": "habitable_zone"},
         ),
         Control(
-            "Imaging ÷ nulling", (*array, "ratio"), "", _even(2, 12, 0.5), if_empty="6 for the X-array"
+            "Imaging ÷ nulling",
+            (*array, "ratio"),
+            "",
+            _even(2, 12, 0.5),
+            if_empty="6 for the X-array",
         ),
         Control("Combiner", combiner, if_empty="the array's own", needs=combiner),
         Control("Aperture", (*instrument, "aperture_diameter"), "m", _even(0.5, 6, 0.1)),

@@ -36,7 +36,9 @@ def page(source: Source) -> html.Div:
         html.Button("Download configuration", id="save-configuration"),
         html.Button("Download spectrum", id="save-spectrum"),
     ]
-    header = html.Header([html.H1(["darkfringe ", html.Small(title)]), html.Fieldset(buttons, id="buttons")])
+    header = html.Header(
+        [html.H1(["darkfringe ", html.Small(title)]), html.Fieldset(buttons, id="buttons")]
+    )
     has_choice = sum(len(analyses) for analyses in source.analyses.values()) > 1
     scenarios = list(source.analyses)
     start = html.Section(
@@ -52,6 +54,7 @@ def page(source: Source) -> html.Div:
     memory = [
         dcc.Store(id="question"),
         dcc.Store(id="asked"),
+        dcc.Store(id="answered"),
         dcc.Store(id="busy", data=False),
         dcc.Store(id="pinned"),
         dcc.Store(id="observed"),
@@ -76,9 +79,11 @@ def _results() -> html.Main:
         _panel("Noise budget", _chart(id="budget"), "wide low"),
         html.Div(id="remarks"),
     ]
+    silence = "No answer yet. If none comes, look at the terminal in which the page was started."
     drawing = "Drawing an observation. The very first also compiles the simulation, so it is slow."
     headline = [
         html.Div("Forecasting…", id="numbers"),
+        html.P(silence, id="silence", className="warning"),
         html.Div(id="faults", role="alert"),
         html.Div(id="download-fault", role="alert"),
         html.P(drawing, id="drawing", className="note", hidden=True),

@@ -40,6 +40,11 @@ window.dash_clientside.darkfringe = {
     return busy || same(question, lastAsked) ? unchanged() : question;
   },
 
+  // Mark the numbers while they are not those of the controls, be it that the server has gone.
+  markNumbers(answered, question) {
+    return same(answered, question) ? "" : "busy";
+  },
+
   // Bring a new observation into view, and grey it out once the controls have left it.
   markObservation(observed, question) {
     if (wasTriggeredBy("observed")) {

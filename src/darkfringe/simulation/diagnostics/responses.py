@@ -68,7 +68,7 @@ def ideal_response(engine: Engine, channel: int) -> dict[str, Any]:
     pixels = int(np.clip(_PIXELS_PER_FRINGE * finest_fringes, *_PIXEL_LIMITS))
     axis = np.linspace(-half_width, half_width, pixels)
 
-    no_errors = np.zeros((len(_EXAGGERATED_RMS), len(optics.positions)))
+    no_errors = np.zeros((3, len(optics.positions)))  # of amplitude, phase and polarization
     response = _response_map(optics, channel, 0.0, no_errors, axis)
     return {
         "response": (("north", "east"), response, {"units": "m2"}),
