@@ -12,7 +12,19 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any
 
-from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, no_update, set_props
+from dash import (
+    ALL,
+    MATCH,
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    State,
+    ctx,
+    dcc,
+    no_update,
+    set_props,
+)
 from dash.exceptions import PreventUpdate
 
 from darkfringe.errors import DarkfringeError

@@ -50,11 +50,11 @@ REVISIONS: dict[Stage, int] = {
     "tails": 1,  # the estimates of rare false alarms
     "statistics": 4,  # the stores and the summary that follow from the records
     "model": 2,  # what the figures show of an instrument
-    "studies": 3,  # the tables and stores of studies
+    "studies": 4,  # the tables and stores of studies
     "planets": 1,  # each planet's signal-to-noise in a survey
     "surveys": 1,  # the schedule and the yields
-    "figures": 4,
-    "report": 4,
+    "figures": 5,
+    "report": 5,
 }
 # Format 1 hashed the source code where we now have revisions. Its counts and records are still
 # good, so these revisions enter a key as the hashes that format 1 had.
