@@ -151,6 +151,12 @@ def test_a_pinned_result_stays_beside_the_next(address):
         assert numbers(page)["Signal-to-noise"] != pinned
         expect(page.locator(".number").first).to_contain_text(f"pinned: {pinned}")
         expect(page.locator("#remarks")).to_contain_text("instrument.aperture_diameter: 2 m")
+        with until_the_numbers_change(page):
+            page.locator("#snr").fill("14")
+            page.locator("#snr").press("Enter")
+        paper = df.Scenario.from_file(ROOT / "config/paper.yaml", "optimistic")
+        pinned_time = observing_time(float(df.exposure(paper, snr=14).detection))
+        expect(page.locator(".number").nth(1)).to_contain_text(f"pinned: {pinned_time}")
         page.get_by_role("button", name="Unpin").click()
         expect(page.locator(".number small")).to_have_count(0)
 

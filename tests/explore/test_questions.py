@@ -13,7 +13,7 @@ from darkfringe.cli import main
 from darkfringe.config.campaign import load_campaign
 from darkfringe.config.physical.features import without_features
 from darkfringe.config.record import dump, without_file_names
-from darkfringe.explore import answers, charts
+from darkfringe.explore import answers, charts, layout
 from darkfringe.explore.answers import Question
 from darkfringe.explore.editing import AS_WRITTEN, Form
 from darkfringe.explore.server import web_app
@@ -212,6 +212,16 @@ def test_a_table_in_the_file_is_shown_as_such(tmp_path):
     assert texts["instrument.throughput"] == texts[PISTON] == AS_WRITTEN
 
 
+def test_an_orbit_a_log_and_a_disabled_source_are_not_hidden():
+    scenes = Source(ROOT / "config/scenes.yaml")
+    texts = dict(asked(scenes, {}, "orbit").texts)
+    assert AS_WRITTEN in [text for name, text in texts.items() if name.endswith("separation")]
+    assert dict(asked(scenes, {}, "no_dust").texts)["scene.exozodi.enabled"] == "off"
+    laboratory = Source(ROOT / "config/laboratory.yaml")
+    assert dict(asked(laboratory, {}).texts)[PISTON] == AS_WRITTEN
+    assert asked(laboratory, {PISTON: ""}).draft(laboratory).content == laboratory.content
+
+
 def test_the_second_planets_spectrum_is_that_of_export(tmp_path):
     campaign = write_campaign(tmp_path, SMALL, OPTIMISTIC, SECOND_PLANET, analyses={"w": None})
     source = Source(campaign)
@@ -221,6 +231,7 @@ def test_the_second_planets_spectrum_is_that_of_export(tmp_path):
     flags = ["--spectrum", "--planet", "b", "--out", str(tmp_path / "export.fits")]
     assert main(["export", str(campaign), *flags]) == 0
     assert fits.FITSDiff(tmp_path / "page.fits", tmp_path / "export.fits", rtol=1e-9).identical
+    assert "Time to detect b" in str(layout.numbers(result, None))
     for trace in charts.noise_budget(result, result)["data"]:
         assert trace["x"].sum() == pytest.approx(100)
 

@@ -36,7 +36,7 @@ from darkfringe.explore.source import PAPER, Source
 
 _REMEMBERED_ANSWERS = 4  # the present one and the pinned one, for two tabs
 _FORM_STATE = part_of(ALL, "state")  # there is one, but none until the controls are shown
-# While a name or an upload is on its way, the question lacks it, so no button may act on that.
+# While a scenario, a name or an upload is on its way, the question lacks it, so the buttons wait.
 _BUTTONS_WAIT = (Output("buttons", "disabled"), True, False)
 # A question, as the browser holds it.
 Sent = Mapping[str, Any]
@@ -108,7 +108,8 @@ class Callbacks:
         set_props("answered", {"data": sent})
         try:
             result = self.answer(sent)
-            before = None if pinned is None else self.answer(pinned)
+            # The two results' times must be to the same signal-to-noise.
+            before = None if pinned is None else self.answer({**pinned, "snr": sent["snr"]})
         except DarkfringeError as error:
             faults = str(error).splitlines()
             beside, _ = self._beside_controls(sent, faults, "error")
@@ -187,14 +188,12 @@ class Callbacks:
 
     def _differences(self, sent: Sent, pinned: Sent) -> str:
         """Say how the pinned question differs from the present one."""
+        if any(pinned[key] != sent[key] for key in ("scenario", "analysis")):
+            return f"The pinned result began as {pinned['scenario']}, {pinned['analysis']}."
         differences = []
-        for key in ("scenario", "analysis", "snr"):
-            if pinned[key] != sent[key]:
-                differences.append(f"{key} {pinned[key]}")
-        controls = Question.from_browser(pinned).form(self._source).controls
         for name, text in pinned["texts"].items():
             if text != sent["texts"].get(name):
-                short_name = ".".join(controls[name].keys[-2:])
+                short_name = name.removeprefix("scene.").removeprefix("planets.")
                 differences.append(f"{short_name}: {text or 'empty'}")
         return f"The pinned result has {'; '.join(differences) or 'the same settings'}."
 
@@ -235,6 +234,7 @@ def _connect_controls(app: Dash, callbacks: Callbacks) -> None:
         Output("planets", "hidden"),
         Input("analysis", "value"),
         State("scenario", "value"),
+        running=[_BUTTONS_WAIT],
     )(callbacks.show_form)
     app.callback(
         Output(field_of(ALL, ALL), "value", allow_duplicate=True),

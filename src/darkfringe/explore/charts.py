@@ -142,7 +142,7 @@ def sky_map(image: xr.DataArray, result: Answer, unit: str) -> Chart:
         "y": north,
         "text": [_as_text(name) for name in result.sky["planet"].values],
         "mode": "markers+text",
-        "textposition": "top center",
+        "textposition": ["top center" if y >= np.median(north) else "bottom center" for y in north],
         "textfont": {"color": "black", "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white"},
         "marker": {"symbol": "circle-open", "size": 14, "color": "black", "line": {"width": 2}},
         "showlegend": False,

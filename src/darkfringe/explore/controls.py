@@ -24,6 +24,7 @@ _RMS_RANGES = {
     "position": (0.01, 100),
     "gain": (0.0001, 1),
 }
+_MEASURED = ("psd", "series")  # the keys that give a perturbation from a table
 # The ripples that are offered even if the file has none. docs/realistic.md uses this length.
 _RIPPLES = {
     "amplitude_ripple": {"kind": "amplitude", "rms": "0", "correlation_length": "0.3"},
@@ -55,6 +56,8 @@ class Control:
         It is set for a name, such as a preset, that decides the other keys below this path.
     needs
         It is shown only if this key is written.
+    alternatives
+        The keys of its group that may give its value in another way, which it cannot show.
     """
 
     label: str
@@ -67,6 +70,7 @@ class Control:
     new_group: Mapping[str, str] = field(default_factory=dict)
     resets: Keys = ()
     needs: Keys = ()
+    alternatives: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -95,6 +99,7 @@ def controls_by_heading(
 def _star() -> list[Control]:
     star = ("scene", "star")
     return [
+        _switch("Starlight", star),
         Control("Name", (*star, "name"), if_empty="such as tau Cet", resets=star),
         Control("Distance", (*star, "distance"), "pc", _geometric(1, 30)),
         Control("Temperature", (*star, "temperature"), "K", _even(2500, 10000, 100)),
@@ -106,12 +111,21 @@ def _planet(name: str, uploads: Mapping[str, Path]) -> list[Control]:
     planet = ("scene", "planets", name)
     spectrum = (*planet, "spectrum")
     blackbody = (*spectrum, "blackbody")
+    orbit = ("orbit",)
     spectra = {"Earth": {"model": "earth"}, "blackbody": {"blackbody": "254 K"}}
     for label, path in uploads.items():
         spectra[label] = {"file": str(path)}
     controls = [
-        Control("Separation", (*planet, "separation"), "au", _geometric(0.01, 10)),
-        Control("Position angle", (*planet, "position_angle"), "deg", _even(0, 360, 5)),
+        Control(
+            "Separation", (*planet, "separation"), "au", _geometric(0.01, 10), alternatives=orbit
+        ),
+        Control(
+            "Position angle",
+            (*planet, "position_angle"),
+            "deg",
+            _even(0, 360, 5),
+            alternatives=orbit,
+        ),
         Control("Radius", (*planet, "radius"), "R_earth", _geometric(0.3, 12)),
         Control("Spectrum", spectrum, choices=spectra, resets=spectrum),
         Control("Temperature", blackbody, "K", _even(100, 1000, 10), needs=blackbody),
@@ -121,7 +135,7 @@ def _planet(name: str, uploads: Mapping[str, Path]) -> list[Control]:
         "flux_unit": ("Flux unit", "as the table says"),
         "wavelength_column": ("Wavelength column", "by its heading"),
         "flux_column": ("Flux column", "by its heading"),
-        "distance": ("Flux as seen from", "the star's distance"),
+        "distance": ("Distance for the flux", "the star's"),
     }
     for key, (label, if_empty) in of_a_table.items():
         controls.append(
@@ -134,6 +148,7 @@ def _dust() -> list[Control]:
     exozodi = ("scene", "exozodi")
     local_zodi = ("scene", "local_zodi")
     return [
+        _switch("Exozodi", exozodi),
         Control(
             "Exozodi level", (*exozodi, "level"), "", (0, *_geometric(1, 1000)), empty_value="0"
         ),
@@ -145,6 +160,7 @@ def _dust() -> list[Control]:
             if_empty="face-on",
             new_group={"level": "0"},
         ),
+        _switch("Local zodi", local_zodi),
         Control("Ecliptic latitude", (*local_zodi, "latitude"), "deg", _even(-90, 90, 5)),
         Control(
             "Longitude from the Sun", (*local_zodi, "relative_longitude"), "deg", _even(45, 180, 5)
@@ -219,6 +235,7 @@ def _perturbations() -> list[Control]:
                 _even(0, 3, 0.25),
                 if_empty="1: a drift",
                 new_group={"rms": "0"},
+                alternatives=_MEASURED,
             )
         )
     return controls
@@ -241,7 +258,7 @@ def _terms(terms: Mapping[str, Any]) -> list[Control]:
 
 def _whitening(analysis: str) -> list[Control]:
     keys = ("analyses", analysis)
-    whitenings = {"none": "diagonal", "zca": "zca", "pca": "pca"}
+    whitenings = {"none (diagonal)": "diagonal", "zca": "zca", "pca": "pca"}
     in_time = {"yes": "true", "no": "false", "if fitted": None}
     covariances = {name: name for name in ("model", "calibration", "fitted", "pooled", "self")}
     controls = [
@@ -253,6 +270,12 @@ def _whitening(analysis: str) -> list[Control]:
     for key in ("estimator", "rank", "pool", "hartlap"):
         controls.append(Control(key, (*keys, key), needs=(*keys, key)))
     return controls
+
+
+def _switch(label: str, source: Keys) -> Control:
+    """Show a source's `enabled` if it is written, as its other controls may then be idle."""
+    keys = (*source, "enabled")
+    return Control(label, keys, choices={"on": "true", "off": "false"}, needs=keys)
 
 
 def _preset(group: str) -> Control:
@@ -271,6 +294,7 @@ def _rms(label: str, keys: Keys, kind: str, new_group: Mapping[str, str]) -> Con
         if_empty="0",
         empty_value="0",
         new_group=new_group,
+        alternatives=_MEASURED,
     )
 
 

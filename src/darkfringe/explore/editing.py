@@ -69,8 +69,11 @@ class Draft:
         value = _value_at(self.implied, control.keys)
         if control.choices:
             return _option_for(value, control)
-        if value is None and _value_at(self.implied, control.keys[:-1]) is None:
+        group = _value_at(self.implied, control.keys[:-1])
+        if group is None:
             value = control.new_group.get(control.keys[-1])
+        elif value is None and any(group.get(key) for key in control.alternatives):
+            return AS_WRITTEN
         if value is None or _has_same_keys(value, control.empty_value):
             return ""
         if not isinstance(value, str):
@@ -81,6 +84,8 @@ class Draft:
         """Return the configuration in which a control's key has the value that `text` gives."""
         if text == AS_WRITTEN:
             return self
+        if not text and self.text_of(control) == AS_WRITTEN:
+            return self  # an emptied box goes back to the table or the orbit
         if not control.choices:
             value = text or control.empty_value
         elif text in control.choices:
@@ -208,7 +213,7 @@ def _group_made_at(mapping: dict[str, Any], keys: Keys) -> dict[str, Any]:
 def _option_for(value: Any, control: Control) -> str:
     """Return the label of the option that writes `value`, or one like it."""
     for label, option in control.choices.items():
-        if value == option:
+        if value == option or (isinstance(value, str) and value.lower() == option):
             return label
         if isinstance(option, Mapping) and "file" not in option and _has_same_keys(value, option):
             return label  # a blackbody of another temperature
@@ -226,6 +231,8 @@ def _in_unit(text: str, unit: str) -> str:
     """Write a quantity in its slider's unit, if it has those dimensions; else leave it as it is."""
     with suppress(ValueError):
         number, written_unit = split_quantity(text)
+        if number == 0:
+            return f"0 {unit}".strip()
         if unit and written_unit.is_equivalent(parse_unit(unit)):
             return f"{written_unit.to(parse_unit(unit), number):.6g} {unit}"
     return text

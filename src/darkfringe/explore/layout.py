@@ -13,6 +13,7 @@ from darkfringe.explore.source import PAPER, Source
 from darkfringe.wording import counted, observing_time, percent, short
 
 _WANTED_SNR = 7  # at first; it is the default of `darkfringe exposure`
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _CHART_OPTIONS: Any = {"displayModeBar": False}
 
 
@@ -190,11 +191,16 @@ def numbers(result: Answer, pinned: Answer | None) -> list[html.Div]:
 
 def _headline(result: Answer) -> dict[str, str]:
     forecast = result.forecast
-    headline = {"Signal-to-noise": short(float(forecast["achieved_snr"]))}
+    snr = short(float(forecast["achieved_snr"]))
     if "planet_achieved_snr" in forecast:
-        for planet, snr in forecast["planet_achieved_snr"].to_series().items():
-            headline[f"S/N of {planet}"] = short(float(snr))
-    headline["Time to detect"] = observing_time(float(forecast["detection_time"]))
+        headline = {"S/N of all planets as one": snr}
+        for planet, own_snr in forecast["planet_achieved_snr"].to_series().items():
+            headline[f"S/N of {planet}"] = short(own_snr)
+        for planet, seconds in forecast["planet_detection_time"].to_series().items():
+            headline[f"Time to detect {planet}"] = observing_time(seconds)
+    else:
+        time = observing_time(float(forecast["detection_time"]))
+        headline = {"Signal-to-noise": snr, "Time to detect": time}
     if "feature_time" in forecast:
         for feature, seconds in forecast["feature_time"].to_series().items():
             headline[f"Time to see {feature}"] = observing_time(seconds)
@@ -213,8 +219,8 @@ def verdict(result: Answer) -> str:
         f"{percent(float(forecast['np_false_alarm_rate']))} false alarms."
     )
     if result.scenario.nulling_baseline is not None:
-        text += f" The nulling baseline is {short(result.scenario.nulling_baseline)} m."
-    return text
+        text += f" The nulling baseline is {short(result.scenario.nulling_baseline)}{_NO_BREAK}m."
+    return text.replace(" %", f"{_NO_BREAK}%")
 
 
 def observation(
@@ -235,7 +241,7 @@ def observation(
         spectrum = charts.extracted_spectrum(finding.spectrum, result, planet, limits)
         parts = [
             html.H3(f"{label}: the test says {z:.1f}σ"),
-            _panel("Correlation map; a ring marks the true place", _chart(figure=sky)),
+            _panel("Map for a flat spectrum; a ring marks the true place", _chart(figure=sky)),
             _panel(f"Spectrum of {planet}, with the claimed errors", _chart(figure=spectrum)),
         ]
         columns.append(html.Div(parts))

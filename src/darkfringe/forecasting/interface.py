@@ -88,7 +88,8 @@ def forecast(
           `exposure` gives for the detection and for each feature.
 
         With several planets the test is for all of them together, and the flux errors have a
-        ``planet`` axis. ``planet_snr`` and ``planet_achieved_snr`` then test each planet alone.
+        ``planet`` axis. ``planet_snr``, ``planet_achieved_snr`` and ``planet_detection_time`` then
+        are those of a test for each planet alone.
 
     Raises
     ------
@@ -123,6 +124,8 @@ def forecast(
         times = exposure_times(prediction, None, float(snr))
         _warn(_remarks_on(times))
         dataset["detection_time"] = times["detection"]
+        if "planet_detection" in times:
+            dataset["planet_detection_time"] = times["planet_detection"]
         if "feature" in times:
             dataset["feature_time"] = ("feature", times["feature"].values, times["feature"].attrs)
     return dataset

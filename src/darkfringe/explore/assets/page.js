@@ -9,7 +9,7 @@ const wasTriggeredBy = (word) =>
 window.dash_clientside = window.dash_clientside || {};
 window.dash_clientside.darkfringe = {
   // Write a moved slider's stop into its box, or move the slider to the stop nearest to the box.
-  // The box is what counts. If it has another unit than the slider, the slider stays.
+  // The box is what counts. If it has no number in the slider's unit, the slider goes to its start.
   keepTogether(index, text, scale) {
     if (wasTriggeredBy('"role":"slider"') && !wasTriggeredBy('"has_slider"')) {
       return [unchanged(), `${scale.stops[index]} ${scale.unit}`.trim()];
@@ -17,7 +17,7 @@ window.dash_clientside.darkfringe = {
     const meant = (text || scale.if_empty).trim();
     const number = parseFloat(meant);
     if (Number.isNaN(number) || (number !== 0 && !meant.endsWith(scale.unit))) {
-      return [unchanged(), unchanged()];
+      return [0, unchanged()];
     }
     const distances = scale.stops.map((stop) => Math.abs(stop - number));
     return [distances.indexOf(Math.min(...distances)), unchanged()];
