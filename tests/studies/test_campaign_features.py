@@ -119,6 +119,21 @@ def test_naming_a_feature_draws_only_what_it_must(
     assert analysed == 0 and drawn == drawn_again and len(results.features) == 1
 
 
+@pytest.mark.parametrize("covariance", ["calibration", "self"])
+def test_features_named_at_once_cost_no_further_draws(tmp_path, drawn, covariance):
+    top = {"analyses": {"a": PLAIN | {"covariance": covariance}}, "store_cubes": False}
+    run(tmp_path, **top)
+    without_features = sorted(drawn)
+    named_later = run(tmp_path, CO2, **top)[0].feature_depths()
+
+    drawn.clear()
+    (tmp_path / "fresh").mkdir()
+    named_at_once = run(tmp_path / "fresh", CO2, **top)[0].feature_depths()
+    assert sorted(drawn) == without_features
+    for variable in ("depth", "depth_sigma"):
+        np.testing.assert_array_equal(named_at_once[variable], named_later[variable])
+
+
 def test_renaming_changing_and_removing_a_feature(tmp_path, drawn):
     top = {"analyses": {"a": PLAIN}, "store_cubes": False}
     first = run(tmp_path, CO2, **top)[0].feature_depths()

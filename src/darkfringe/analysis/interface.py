@@ -21,11 +21,11 @@ from darkfringe.analysis.datasets.attributes import (
 from darkfringe.analysis.datasets.spectra import fit_variables, labelled, spectrum_variables
 from darkfringe.analysis.datasets.statistics import planet_variables
 from darkfringe.analysis.detection import TESTS, Theory, degrees_of_freedom
+from darkfringe.analysis.fitting.features import FeatureDepths
 from darkfringe.analysis.fitting.source_search import Sources
 from darkfringe.analysis.noise.covariance import PooledSums
-from darkfringe.analysis.noise.estimation import Noise
 from darkfringe.analysis.observed_cubes import AXES, ObservedCubes
-from darkfringe.analysis.pipeline import Pipeline
+from darkfringe.analysis.pipeline import Measurement, Pipeline
 from darkfringe.analysis.rates import ROUNDING, empirical_threshold
 from darkfringe.analysis.records import Records
 from darkfringe.analysis.target import Target
@@ -133,7 +133,10 @@ class Analysis:
         singly_and_stacked = tasks.realisations(self._target.scenario, 2 * len(cubes))
         require_memory("the whitening", singly_and_stacked)
         optics = self._target.optics
-        white = [noise.whitener.whiten(counts) for noise, counts in self._for_tests(cubes)]
+        white = [
+            measurement.noise.whitener.whiten(measurement.data)
+            for measurement in self._for_tests(cubes)
+        ]
         stack = np.reshape(white, (-1, *optics.cube_shape))
         coordinates = channels_and_frames(optics.wavelength, optics.time)
         coordinates["kernel"] = counter("kernel", len(optics.kernels))
@@ -164,7 +167,7 @@ class Analysis:
         """
         cubes = self._cubes(data)
         records = Records.join(
-            self._pipeline.tests("h1", noise, counts) for noise, counts in self._for_tests(cubes)
+            self._pipeline.tests("h1", measurement) for measurement in self._for_tests(cubes)
         )
         template = self._target.template
         degrees = degrees_of_freedom(template.shape, template.centred)
@@ -199,7 +202,7 @@ class Analysis:
         """
         cubes = self._cubes(data)
         require_memory("the mapping", tasks.images(self._pipeline.settings.map.pixels, len(cubes)))
-        images = [self._pipeline.map(noise, counts) for noise, counts in self._for_tests(cubes)]
+        images = [self._pipeline.map(measurement) for measurement in self._for_tests(cubes)]
         stack = np.array([image.values for image in images])
         axes = ("realisation", "north", "east")
         coordinates = sky_coordinates(images[0].axis)
@@ -228,7 +231,7 @@ class Analysis:
         cubes = self._cubes(data)
         planets = self._planet_names()
         records = Records.join(
-            self._pipeline.spectrum(noise, counts) for noise, counts in self._for_extraction(cubes)
+            self._pipeline.spectrum(measurement) for measurement in self._for_extraction(cubes)
         )
         variables = spectrum_variables(records, planets, covariance_axis="realisation")
         return cubes.like(labelled(variables, self._target.optics.wavelength, planets))
@@ -259,8 +262,10 @@ class Analysis:
         cubes = self._cubes(data)
         if not self._target.features:
             raise ConfigError("scene.planets: no planet names any 'features'; add one")
+        depths = FeatureDepths(self._target.features.values(), self._target.optics.wavelength)
         records = Records.join(
-            self._pipeline.features(noise, counts) for noise, counts in self._for_extraction(cubes)
+            depths.measure(measurement.spectrum.flux, measurement.noise.estimator)
+            for measurement in self._for_extraction(cubes)
         )
         axes = ("realisation", "feature")
         variables = {
@@ -309,8 +314,8 @@ class Analysis:
         cubes = self._cubes(data)
         planets = self._planet_names()
         records = Records.join(
-            self._pipeline.fits(noise, counts, intervals_on_wrong_peaks=True)
-            for noise, counts in self._for_extraction(cubes)
+            self._pipeline.fits(measurement, intervals_on_wrong_peaks=True)
+            for measurement in self._for_extraction(cubes)
         )
         variables = fit_variables(records, axis="realisation", prefix="")
         return cubes.like(labelled(variables, self._target.optics.wavelength, planets))
@@ -344,7 +349,8 @@ class Analysis:
             )
         search = self._pipeline.search
         heights = [
-            search.peak(noise.whitener, counts).height for noise, counts in self._for_tests(cubes)
+            search.peak(measurement.noise.whitener, measurement.data).height
+            for measurement in self._for_tests(cubes)
         ]
         return empirical_threshold(np.array(heights), false_alarm_probability)
 
@@ -384,8 +390,8 @@ class Analysis:
             raise DataError("give a finite threshold, and max_planets as a whole number from 1")
         cubes = self._cubes(data)
         searches = [
-            self._pipeline.sources(noise, counts, threshold, max_planets)
-            for noise, counts in self._for_tests(cubes)
+            self._pipeline.sources(measurement, threshold, max_planets)
+            for measurement in self._for_tests(cubes)
         ]
         sources = Sources._make(np.array(field) for field in zip(*searches, strict=True))
         axes = ("realisation", "source")
@@ -434,18 +440,18 @@ class Analysis:
             return self._calibrations[0]
         return self._calibrations[realisation]
 
-    def _for_tests(self, cubes: ObservedCubes) -> Iterator[tuple[Noise, Array]]:
-        """Yield each realisation's noise for tests and maps, and its (row, frame) counts."""
+    def _for_tests(self, cubes: ObservedCubes) -> Iterator[Measurement]:
+        """Yield each realisation's (row, frame) counts, with their noise for tests and maps."""
         for realisation, raw_counts in enumerate(cubes):
             counts = self._target.template.centre(raw_counts)
             [noise] = self._pipeline.noise.for_tests(self._calibration(realisation), counts)
-            yield noise, counts
+            yield Measurement(noise, counts)
 
-    def _for_extraction(self, cubes: ObservedCubes) -> Iterator[tuple[Noise, Array]]:
-        """Yield each realisation's noise for spectra and fits, and its (row, frame) counts."""
+    def _for_extraction(self, cubes: ObservedCubes) -> Iterator[Measurement]:
+        """Yield each realisation's (row, frame) counts, with their noise for spectra and fits."""
         require_memory("the extraction", tasks.spectra(self._target.scenario, len(cubes)))
-        for noise, counts in self._for_tests(cubes):
-            yield self._pipeline.noise.for_extraction(noise, counts), counts
+        for measurement in self._for_tests(cubes):
+            yield self._pipeline.for_extraction(measurement)
 
     def _planet_names(self) -> list[str]:
         if not self._target.planets:

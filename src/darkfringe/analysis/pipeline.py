@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from darkfringe.analysis.fitting.extraction import SpectrumEstimator
+from darkfringe.analysis.fitting.extraction import SpectrumEstimator, SpectrumFit
+from darkfringe.analysis.fitting.features import FeatureDepths
 from darkfringe.analysis.fitting.planets import fit_blackbodies, fit_planets
 from darkfringe.analysis.fitting.source_search import Sources, find_sources
 from darkfringe.analysis.maps.correlation import SkyMap, sky_map, spectral_shape
@@ -52,12 +53,32 @@ class Quota:
     searches: float
 
 
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One observation with the `noise` that is assumed for it, and what several steps need of both.
+
+    `data` are y′ (row, frame), or a batch of such, after `target.template.centre` has treated them.
+    """
+
+    noise: Noise
+    data: Array
+
+    @cached_property
+    def weighed(self) -> Array:
+        """Py′ with the precision P = WᵀW. The tests and the spectrum are products with this."""
+        return self.noise.whitener.weigh(self.data)
+
+    @cached_property
+    def spectrum(self) -> SpectrumFit:
+        """The best fluxes at the planets' true positions."""
+        return self.noise.estimator.fit_weighed(self.weighed)
+
+
 class Pipeline:
     """The steps of one analysis. `reduce` joins them for a campaign, and `Analysis` offers each.
 
-    `pool` holds the summed calibrations for `covariance: pooled`. The methods that are given a
-    `Noise` take it from `self.noise`, and take data that `target.template.centre` has treated. The
-    other methods take the counts as they are.
+    `pool` holds the summed calibrations for `covariance: pooled`. The noise of a `Measurement`
+    comes from `self.noise`. The methods that are given none take the counts as they are.
     """
 
     def __init__(
@@ -75,34 +96,35 @@ class Pipeline:
         h0: Array,
         h1: Array,
         white_noise: Callable[[], Array],
+        depths: FeatureDepths | None = None,
     ) -> Records:
         """Take all steps that the quota allows for realisation number `index`.
 
         Its three observations are (row, frame): the `calibration` and `h0` without planets, and
         `h1` with them. `white_noise` draws unit normal values of h0's shape for the bootstrap.
+        If `depths` are given, they are measured in the spectrum.
         """
-        h0 = self.target.template.centre(h0)
-        h1 = self.target.template.centre(h1)
-        noise_h0, noise_h1 = self.noise.for_tests(calibration, h0, h1)
+        empty, science = self._measurements(calibration, h0, h1)
 
-        results = [self._test_both(noise_h0, h0, noise_h1, h1)]
+        results = [self._test_both(empty, science)]
         if index < quota.bootstrap:
-            results.append(self._bootstrap(noise_h0, white_noise()))
+            results.append(self._bootstrap(empty.noise, white_noise()))
         if index < quota.searches:
-            results.append(self._blind_search(noise_h0, h0, noise_h1, h1))
+            results.append(self._blind_search(empty, science))
         if self.target.planets and index < max(quota.spectra, quota.fits):
-            extraction_noise = self.noise.for_extraction(noise_h1, h1)
-            spectrum = self.spectrum(extraction_noise, h1, with_covariance=index < quota.examples)
+            extraction = self.for_extraction(science)
+            results.append(self.spectrum(extraction, with_covariance=index < quota.examples))
+            if depths is not None:
+                results.append(depths.measure(extraction.spectrum.flux, extraction.noise.estimator))
             # yᵀx̂ is a test, so it takes the noise of the tests under both hypotheses.
-            if extraction_noise is not noise_h1:
-                statistic = noise_h1.estimator.fit(h1).statistic
-                spectrum = spectrum._replace(np_estimated_h1=np.array([statistic]))
-            results.append(spectrum)
-            results.append(Records.single(np_estimated_h0=noise_h0.estimator.fit(h0).statistic))
+            estimated = Records.single(
+                np_estimated_h0=empty.spectrum.statistic, np_estimated_h1=science.spectrum.statistic
+            )
+            results.append(estimated)
             if index < quota.fits:
-                results.append(self.fits(extraction_noise, h1))
+                results.append(self.fits(extraction))
         if index == 0 and quota.examples:
-            results.append(self._illustration(noise_h1, h1))
+            results.append(self._illustration(science))
         return Records.join(results)
 
     def reduce_batch(self, calibrations: Array | None, h0: Array, h1: Array) -> Records:
@@ -110,10 +132,7 @@ class Pipeline:
 
         This is possible only if `settings.can_be_batched`.
         """
-        h0 = self.target.template.centre(h0)
-        h1 = self.target.template.centre(h1)
-        noise_h0, noise_h1 = self.noise.for_tests(calibrations, h0, h1)
-        return self._test_both(noise_h0, h0, noise_h1, h1)
+        return self._test_both(*self._measurements(calibrations, h0, h1))
 
     def count_planets(
         self, calibration: Array | None, h0: Array, h1: Array, threshold: float, most: int
@@ -122,11 +141,9 @@ class Pipeline:
 
         The result holds the `found_` fields for one realisation.
         """
-        h0 = self.target.template.centre(h0)
-        h1 = self.target.template.centre(h1)
-        noise_h0, noise_h1 = self.noise.for_tests(calibration, h0, h1)
-        sources_h0 = self.sources(noise_h0, h0, threshold, most)
-        sources_h1 = self.sources(noise_h1, h1, threshold, most)
+        empty, science = self._measurements(calibration, h0, h1)
+        sources_h0 = self.sources(empty, threshold, most)
+        sources_h1 = self.sources(science, threshold, most)
         alternatives = sources_h1.alternative_positions
         planets = self.target.identify(sources_h1.positions)
         return Records.single(
@@ -139,41 +156,32 @@ class Pipeline:
             found_alternative_planet=self.target.identify_alternatives(alternatives, planets),
         )
 
-    def tests(self, label: str, noise: Noise, data: Array) -> Records:
+    def tests(self, label: str, measurement: Measurement) -> Records:
         """Compute yᵀx, yᵀy and xᵀx, and with several planets each one's own yᵀx and xᵀx.
 
         `label` is `h0` or `h1`. It names the fields, and says whether the data hold the planets.
         """
-        white_data = noise.whitener.whiten(data)
-        together = self._statistics(label, noise, white_data)
+        data = measurement.data
+        correlation = _correlation(measurement, self.target.signal)
+        data_energy = inner(measurement.weighed, data)
+        together = self._statistics(label, measurement.noise, correlation, data_energy, data)
         if len(self.target.planets) < 2:
             return together
-        return Records.join([together, _tests_of_each_planet(label, noise, white_data)])
+        return Records.join([together, self._tests_of_each_planet(label, measurement)])
 
-    def spectrum(self, noise: Noise, data: Array, with_covariance: bool = True) -> Records:
-        """Extract the fluxes at the true positions, with their errors and yᵀx̂.
+    def spectrum(self, measurement: Measurement, with_covariance: bool = True) -> Records:
+        """Extract the fluxes at the true positions, with their errors.
 
         A channel whose field of view misses the planet is NaN.
         """
-        covariance = noise.estimator.covariance
+        covariance = measurement.noise.estimator.covariance
         sigma = np.sqrt(np.diag(covariance))
-        fit = noise.estimator.fit(data)
-        flux = np.where(np.isnan(sigma), np.nan, fit.flux)
-        records = Records.single(flux=flux, sigma=sigma, np_estimated_h1=fit.statistic)
+        flux = np.where(np.isnan(sigma), np.nan, measurement.spectrum.flux)
         if with_covariance:
-            return records._replace(covariance=covariance[None])
-        return records
+            return Records.single(flux=flux, sigma=sigma, covariance=covariance)
+        return Records.single(flux=flux, sigma=sigma)
 
-    def features(self, noise: Noise, data: Array) -> Records:
-        """Estimate the depth of each spectral feature, with its claimed error."""
-        flux = noise.estimator.fit(data).flux
-        estimators = noise.depth_estimators.values()
-        return Records.single(
-            feature_depth=[estimator.depth(flux) for estimator in estimators],
-            feature_sigma=[estimator.sigma for estimator in estimators],
-        )
-
-    def fits(self, noise: Noise, data: Array, intervals_on_wrong_peaks: bool = False) -> Records:
+    def fits(self, measurement: Measurement, intervals_on_wrong_peaks: bool = False) -> Records:
         """Fit free positions with their spectra, and blackbodies at the true positions.
 
         A campaign has no use for the intervals of a fit on a wrong peak, and saves their time.
@@ -182,25 +190,34 @@ class Pipeline:
         free = fit_planets(
             target,
             self.search,
-            noise.whitener,
-            data,
+            measurement.noise.whitener,
+            measurement.data,
             self.settings.non_negative,
             intervals_on_wrong_peaks,
         )
-        spectrum = self.spectrum(noise, data)
+        spectrum = self.spectrum(measurement)
         blackbodies = fit_blackbodies(target, spectrum.flux[0], spectrum.covariance[0])
         return Records.join([free, blackbodies])
 
-    def sources(self, noise: Noise, data: Array, threshold: float, most: int) -> Sources:
+    def sources(self, measurement: Measurement, threshold: float, most: int) -> Sources:
         """Find up to `most` sources above the map's `threshold`, knowing nothing of the planets."""
-        return find_sources(self.target, self.search, noise.whitener, data, threshold, most)
+        whitener = measurement.noise.whitener
+        return find_sources(self.target, self.search, whitener, measurement.data, threshold, most)
 
-    def map(self, noise: Noise, data: Array) -> SkyMap:
+    def map(self, measurement: Measurement) -> SkyMap:
         """Compute the correlation map that the settings under `map` describe."""
         template = self.target.template
+        whitener = measurement.noise.whitener
         spectrum = self._spectral_shape(self.settings.map.spectrum)
         pixels = self.settings.map.pixels
-        return sky_map(template, noise.whitener, data, spectrum, self._map_radius, pixels)
+        return sky_map(template, whitener, measurement.data, spectrum, self._map_radius, pixels)
+
+    def for_extraction(self, measurement: Measurement) -> Measurement:
+        """Give the data of the tests the noise for spectra and fits, which is most often theirs."""
+        noise = self.noise.for_extraction(measurement.noise, measurement.data)
+        if noise is measurement.noise:
+            return measurement
+        return Measurement(noise, measurement.data)
 
     @cached_property
     def search(self) -> PeakSearch:
@@ -222,45 +239,73 @@ class Pipeline:
         temperature = choice.blackbody if isinstance(choice, Blackbody) else None
         return spectral_shape(temperature, self.target.template.wavelength)
 
-    def _test_both(self, noise_h0: Noise, h0: Array, noise_h1: Noise, h1: Array) -> Records:
-        """Test both observations, and say how much the planets' photons add to yᵀy in h1."""
-        precision = noise_h1.whitener.averaged(noise_h1.whitener.precision)
-        planet_covariance = np.asarray(self.target.actual.planet_noise, like=h1)
-        frames = h1.shape[-1]
-        added_energy = frames * inner(precision, planet_covariance)  # n · tr(Σ⁻¹ Σ_planets)
-        photons = Records(planet_noise=_per_realisation(added_energy, h1))
-        tests_h0 = self.tests("h0", noise_h0, h0)
-        tests_h1 = self.tests("h1", noise_h1, h1)
-        return Records.join([tests_h0, tests_h1, photons])
+    def _measurements(
+        self, calibration: Array | None, h0: Array, h1: Array
+    ) -> tuple[Measurement, Measurement]:
+        """Prepare the counts without and with planets for the tests."""
+        h0 = self.target.template.centre(h0)
+        h1 = self.target.template.centre(h1)
+        noise_h0, noise_h1 = self.noise.for_tests(calibration, h0, h1)
+        return Measurement(noise_h0, h0), Measurement(noise_h1, h1)
 
-    def _statistics(self, label: str, noise: Noise, white_data: Array) -> Records:
-        """T_NP = yᵀx and T_ED = yᵀy (the paper's eqs. 24 and 27), and xᵀx, under `label`."""
+    def _test_both(self, empty: Measurement, science: Measurement) -> Records:
+        """Test both observations, and say how much the planets' photons add to yᵀy in h1."""
+        whitener = science.noise.whitener
+        precision = whitener.averaged(whitener.precision)
+        planet_covariance = np.asarray(self.target.actual.planet_noise, like=science.data)
+        frames = science.data.shape[-1]
+        added_energy = frames * inner(precision, planet_covariance)  # n · tr(Σ⁻¹ Σ_planets)
+        photons = Records(planet_noise=_per_realisation(added_energy, science.data))
+        return Records.join([self.tests("h0", empty), self.tests("h1", science), photons])
+
+    def _statistics(
+        self, label: str, noise: Noise, correlation: Array, data_energy: Array, data: Array
+    ) -> Records:
+        """Record T_NP = yᵀx and T_ED = yᵀy (the paper's eqs. 24 and 27), and xᵀx, under `label`."""
         if self.settings.covariance == "self":
             data_energy = np.array(np.nan)  # their own covariance gives all data the same yᵀy
-        else:
-            data_energy = inner(white_data, white_data)
         values = {
-            f"np_{label}": inner(white_data, noise.model),
+            f"np_{label}": correlation,
             f"ed_{label}": data_energy,
             f"energy_{label}": noise.energy,
         }
-        return Records(
-            **{name: _per_realisation(value, white_data) for name, value in values.items()}
-        )
+        return Records(**{name: _per_realisation(value, data) for name, value in values.items()})
+
+    def _tests_of_each_planet(self, label: str, measurement: Measurement) -> Records:
+        """Each planet's yᵀx and xᵀx. Under H1, y is first rid of the others' true signals."""
+        noise = measurement.noise
+        statistics = []
+        energies = []
+        for signal, model in zip(self.target.signals, noise.models, strict=True):
+            statistic = _correlation(measurement, signal)
+            if label == "h1":
+                other_planets = noise.model - model
+                statistic = statistic - inner(other_planets, model)
+            statistics.append(_per_realisation(statistic, measurement.data))
+            energies.append(_per_realisation(inner(model, model), measurement.data))
+        fields = {
+            f"own_np_{label}": np.stack(statistics, axis=1),
+            f"own_energy_{label}": np.stack(energies, axis=1),
+        }
+        return Records(**fields)
 
     def _bootstrap(self, noise: Noise, white_noise: Array) -> Records:
-        """Test Gaussian frames that are drawn from the covariance that whitens them.
+        """Test Gaussian frames y that are drawn from the covariance that whitens them, and y + x.
 
         This is the paper's check (its section 4) of what the tests do if that covariance is true.
         """
-        white_h0 = noise.whitener.colour_and_whiten(self.target.template.centre(white_noise))
-        tests_h0 = self._statistics("bootstrap_h0", noise, white_h0)
-        tests_h1 = self._statistics("bootstrap_h1", noise, white_h0 + noise.model)
+        white = noise.whitener.colour_and_whiten(self.target.template.centre(white_noise))
+        correlation_h0 = inner(white, noise.model)
+        data_energy_h0 = inner(white, white)
+        correlation_h1 = correlation_h0 + noise.energy
+        data_energy_h1 = data_energy_h0 + 2 * correlation_h0 + noise.energy
+        tests_h0 = self._statistics("bootstrap_h0", noise, correlation_h0, data_energy_h0, white)
+        tests_h1 = self._statistics("bootstrap_h1", noise, correlation_h1, data_energy_h1, white)
         return Records.join([tests_h0, tests_h1])
 
-    def _blind_search(self, noise_h0: Noise, h0: Array, noise_h1: Noise, h1: Array) -> Records:
-        peak_h0 = self.search.peak(noise_h0.whitener, h0)
-        peak_h1 = self.search.peak(noise_h1.whitener, h1)
+    def _blind_search(self, empty: Measurement, science: Measurement) -> Records:
+        peak_h0 = self.search.peak(empty.noise.whitener, empty.data)
+        peak_h1 = self.search.peak(science.noise.whitener, science.data)
         distances = self.target.distances_to_planets(peak_h1.position)
         return Records.single(
             peak_h0=peak_h0.height,
@@ -269,34 +314,22 @@ class Pipeline:
             peak_is_planet=np.any(distances < self.target.tolerance),
         )
 
-    def _illustration(self, noise: Noise, data: Array) -> Records:
+    def _illustration(self, science: Measurement) -> Records:
         """What the figures show of one observation: its map, and the whitening behind that."""
-        image = self.map(noise, data)
+        image = self.map(science)
+        whitener = science.noise.whitener
         return Records.single(
             map=image.values,
             map_axis=image.axis,
-            error_covariance=noise.whitener.averaged(noise.whitener.covariance),
-            white_model=noise.model,
-            white_data=noise.whitener.whiten(data),
+            error_covariance=whitener.averaged(whitener.covariance),
+            white_model=science.noise.model,
+            white_data=whitener.whiten(science.data),
         )
 
 
-def _tests_of_each_planet(label: str, noise: Noise, white_data: Array) -> Records:
-    """Each planet's yᵀx and xᵀx. Under H1, y is first rid of the other planets' true signals."""
-    statistics = []
-    energies = []
-    for model in noise.models:
-        statistic = inner(white_data, model)
-        if label == "h1":
-            other_planets = noise.model - model
-            statistic = statistic - inner(other_planets, model)
-        statistics.append(_per_realisation(statistic, white_data))
-        energies.append(_per_realisation(inner(model, model), white_data))
-    fields = {
-        f"own_np_{label}": np.stack(statistics, axis=1),
-        f"own_energy_{label}": np.stack(energies, axis=1),
-    }
-    return Records(**fields)
+def _correlation(measurement: Measurement, signal: Array) -> Array:
+    """yᵀx = x′ᵀPy′, for an unwhitened `signal` x′ (row, frame) that is on the host."""
+    return inner(measurement.weighed, np.asarray(signal, like=measurement.data))
 
 
 def _per_realisation(values: Array, data: Array) -> Array:

@@ -129,6 +129,11 @@ class Records(NamedTuple):
         """The records of the realisations from `start` up to, but without, `stop`."""
         return Records(**{name: values[start:stop] for name, values in self.present()})
 
+    def split(self, *names: str) -> tuple["Records", "Records"]:
+        """The named fields alone, and all the others."""
+        named = Records(**{name: getattr(self, name) for name in names})
+        return named, self._replace(**dict.fromkeys(names, _ABSENT))
+
     def of_planet(self, index: int) -> "Records":
         """A copy in which one planet's own Neyman-Pearson test replaces that of all planets."""
         replacements = {

@@ -30,6 +30,8 @@ _NEGLIGIBLE_WEIGHT = 1e-13
 _SAME_BASELINE = 1e-11
 # In m. An array that keeps its shape this well is rigid: at 1″ the path is off by 5 pm.
 _RIGID_TOLERANCE = 1e-6
+# A response is odd if its even part is below this share of the weights.
+_NEGLIGIBLE_EVEN_PART = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +128,12 @@ class Template:
     def finest_fringe(self) -> float:
         """The shortest period λ/B of the response on the sky, in rad."""
         return float(self.wavelength.min() / np.linalg.norm(self.baselines, axis=-1).max())
+
+    @property
+    def is_odd(self) -> bool:
+        """Whether the response changes sign across the star, and so with half a turn."""
+        even_part = max(np.abs(self.weights.real).max(), np.abs(self.constant).max())
+        return bool(even_part < _NEGLIGIBLE_EVEN_PART * np.abs(self.weights).max())
 
     def response(self, position: Array) -> Array:
         """T (kernel, channel, frame) for a source at `position`, east and north in rad.

@@ -8,6 +8,9 @@
        g = JᵀP(XF̂ − y′),    A = JᵀPJ − JᵀPX (XᵀPX)⁻¹ XᵀPJ.
 
    The second term of A takes out what a change of the fluxes can imitate (Kaufman 1975).
+
+All of these are sums over the frames. Where it can, `time_basis.py` turns them into sums over far
+fewer coefficients.
 """
 
 from dataclasses import dataclass
@@ -17,6 +20,7 @@ from scipy import linalg, optimize
 
 from darkfringe.analysis.fitting.extraction import Basis, DegenerateError, NormalEquations
 from darkfringe.analysis.fitting.position_errors import position_covariance
+from darkfringe.analysis.fitting.time_basis import TimeBasis, time_basis
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
@@ -32,8 +36,8 @@ class Solution:
         In rad. Flattened, they are the coordinates.
     derivatives : (planet, 3, kernel, channel, frame)
         Each planet's template, and its derivatives by east and by north.
-    basis : Basis
-        X, the templates alone.
+    weighed_data : (row, frame)
+        Py′. Here and in `derivatives`, the last axis may hold the coefficients of a `TimeBasis`.
     flux : (planet × channel,)
         F̂.
     statistic : float
@@ -42,18 +46,19 @@ class Solution:
         g, in 1/rad.
     curvature : (coordinate, coordinate)
         A, in 1/rad².
-    information : (parameter, parameter)
-        The Gauss-Newton Hessian of ½χ² over the fluxes and then the coordinates (eq. 34).
+    information : 2 × 2 nested lists of arrays
+        The blocks of the Gauss-Newton Hessian of ½χ², over the fluxes and then the coordinates
+        (eq. 34).
     """
 
     positions: Array
     derivatives: Array
-    basis: Basis
+    weighed_data: Array
     flux: Array
     statistic: float
     gradient: Array
     curvature: Array
-    information: Array
+    information: list[list[Array]]
 
 
 class ChiSquare:
@@ -67,12 +72,14 @@ class ChiSquare:
         motions: list[Array],
         non_negative: bool,
     ) -> None:
-        self._template = template
+        self.template = template
+        self.data = data
         self._whitener = whitener
         self._motions = motions
         self._non_negative = non_negative
         self._weighed_data = whitener.weigh(data)  # Py′
         self._data_energy = float(np.vdot(data, self._weighed_data))  # yᵀy
+        self._weighed_coefficients: dict[TimeBasis, Array] = {}
         self._latest: Solution | None = None
         self.evaluations = 0
 
@@ -98,48 +105,71 @@ class ChiSquare:
         added scatter: the result is H⁻¹ + G(V − V₀)Gᵀ. G (parameter, coordinate), the change of
         each parameter per shift, is the coordinates' columns of H⁻¹ times V₀⁻¹.
         """
-        inverse_hessian = NormalEquations(solution.information).covariance()
+        inverse_hessian = NormalEquations(np.block(solution.information)).covariance()
         coordinates = slice(-solution.positions.size, None)
         naive = inverse_hessian[coordinates, coordinates]
         if np.isnan(naive).any():
             raise DegenerateError
-        corrected = position_covariance(solution.derivatives, self._whitener, self._weighed_data)
+        corrected = position_covariance(solution.derivatives, self._whitener, solution.weighed_data)
         change_per_shift = inverse_hessian[:, coordinates] @ np.linalg.inv(naive)
         return inverse_hessian + change_per_shift @ (corrected - naive) @ change_per_shift.T
 
+    def residual(self, solution: Solution) -> Array:
+        """The data less the fitted model, y′ − XF̂, (row, frame)."""
+        tracks = zip(solution.positions, self._motions, strict=True)
+        templates = [self.template.response(position + motion) for position, motion in tracks]
+        return self.data - Basis(np.array(templates)).signal(solution.flux)
+
     def _solve(self, positions: Array) -> Solution:
-        derivatives = self._template_derivatives(positions)
+        derivatives, weighed_data = self._derivatives_and_data(positions)
         basis = Basis(derivatives[:, 0])
-        projection = basis.project(self._weighed_data)
+        projection = basis.project(weighed_data)
         equations = NormalEquations(basis.information(self._whitener))
         if self._non_negative:
             equations = _without_negative_fluxes(equations, projection)
         flux = equations.solve(projection)
 
         spectra = flux.reshape(len(positions), 1, 1, -1, 1)
-        rows, frames = self._weighed_data.shape
-        jacobian = (derivatives[:, 1:] * spectra).reshape(positions.size, rows, frames)  # J
+        jacobian = (derivatives[:, 1:] * spectra).reshape(positions.size, *weighed_data.shape)  # J
         weighed_jacobian = self._whitener.weigh(jacobian)  # PJ
-        mixed = np.array([basis.project(column) for column in weighed_jacobian])  # JᵀPX
+        mixed = basis.project(weighed_jacobian)  # JᵀPX
         columns = jacobian.reshape(positions.size, -1)
         weighed_columns = weighed_jacobian.reshape(positions.size, -1)
         at_fixed_flux = np.vecdot(weighed_columns[:, None], columns)  # JᵀPJ
-        imitating_flux = np.array([equations.solve(column) for column in mixed])
+        imitating_flux = equations.solve(mixed)
 
         return Solution(
             positions,
             derivatives,
-            basis,
+            weighed_data,
             flux,
             statistic=float(flux @ projection),
-            gradient=mixed @ flux - columns @ self._weighed_data.ravel(),
+            gradient=mixed @ flux - columns @ weighed_data.ravel(),
             curvature=at_fixed_flux - mixed @ imitating_flux.T,
-            information=np.block([[equations.information, mixed.T], [mixed, at_fixed_flux]]),
+            information=[[equations.information, mixed.T], [mixed, at_fixed_flux]],
         )
 
-    def _template_derivatives(self, positions: Array) -> Array:
+    def _derivatives_and_data(self, positions: Array) -> tuple[Array, Array]:
+        """The `derivatives` and `weighed_data` of a `Solution`, as coefficients if possible."""
+        in_time = self._time_basis(positions)
+        if in_time is None:
+            return self._derivatives_in_frames(positions), self._weighed_data
+        if in_time not in self._weighed_coefficients:
+            self._weighed_coefficients[in_time] = in_time.coefficients(self._weighed_data)
+        derivatives = np.array([in_time.derivatives(position) for position in positions])
+        return derivatives, self._weighed_coefficients[in_time]
+
+    def _time_basis(self, positions: Array) -> TimeBasis | None:
+        """There is none if a planet moves, or if the whitening tells the frames apart."""
+        if self._whitener.bands is not None or not self._whitener.is_stationary:
+            return None
+        if any(motion.any() for motion in self._motions):
+            return None
+        return time_basis(self.template, np.hypot(*positions.T).max())
+
+    def _derivatives_in_frames(self, positions: Array) -> Array:
         by_planet = [
-            self._template.derivatives(position + motion, order=1)
+            self.template.derivatives(position + motion, order=1)
             for position, motion in zip(positions, self._motions, strict=True)
         ]
         if len(by_planet) == 1:

@@ -61,10 +61,11 @@ class Basis:
         return np.einsum("nklt,nl->klt", self.templates, spectra).reshape(-1, frames)
 
     def project(self, weighed: Array) -> Array:
-        """XᵀPy′, (planet × channel,), from the weighed data Py′ (row, frame)."""
-        cube = weighed.reshape(self.templates.shape[1:])
-        by_kernel = np.vecdot(self.templates, cube)  # (planet, kernel, channel)
-        return by_kernel.sum(axis=1).ravel()
+        """XᵀPy′, (..., planet × channel), from the weighed data Py′ (..., row, frame)."""
+        stack_shape = weighed.shape[:-2]
+        cubes = weighed.reshape(*stack_shape, 1, *self.templates.shape[1:])
+        by_kernel = np.vecdot(self.templates, cubes)  # (..., planet, kernel, channel)
+        return by_kernel.sum(axis=-2).reshape(*stack_shape, -1)
 
     def information(self, whitener: Whitener) -> Array:
         """XᵀPX, (planet × channel, planet × channel), in the inverse square of the flux's unit.
@@ -97,7 +98,9 @@ class Basis:
         overlaps = np.vecdot(self.templates[:, None], self.templates)
         weighed = overlaps * row_precision.reshape(kernels, channels)
         by_channel = weighed.sum(axis=2)  # (planet, planet, channel)
-        information = np.einsum("nml,lj->nlmj", by_channel, np.eye(channels))
+        information = np.zeros((planets, channels, planets, channels))
+        channel = np.arange(channels)
+        information[:, channel, :, channel] = by_channel.transpose(2, 0, 1)
         return information.reshape(planets * channels, -1)
 
     @cached_property
@@ -141,16 +144,19 @@ class NormalEquations:
         if free is not None:
             self.free &= free
         self.scale = np.sqrt(np.diag(information)[self.free])
-        scaled = information[np.ix_(self.free, self.free)] / self.scale / self.scale[:, None]
+        scaled = information[self.free][:, self.free] / self.scale / self.scale[:, None]
         self.factor = _cholesky_unless_degenerate(scaled)
 
     def solve(self, projection: Array) -> Array:
-        """The best parameters H⁻¹b for b = `projection` (parameter,); zero where set aside."""
-        solution = np.zeros(len(projection))
+        """The best parameters H⁻¹b for b = `projection`; zero where set aside.
+
+        Both are (parameter,), or (right-hand side, parameter).
+        """
+        solution = np.zeros(projection.shape)
         if self.free.any():
-            scaled_projection = projection[self.free] / self.scale
-            scaled = linalg.cho_solve((self.factor, True), scaled_projection, check_finite=False)
-            solution[self.free] = scaled / self.scale
+            scaled_projection = projection[..., self.free] / self.scale
+            scaled = linalg.cho_solve((self.factor, True), scaled_projection.T, check_finite=False)
+            solution[..., self.free] = scaled.T / self.scale
         return solution
 
     def covariance(self) -> Array:
@@ -222,6 +228,10 @@ class SpectrumEstimator:
 
     def fit(self, data: Array) -> SpectrumFit:
         """Compute F̂ = (XᵀPX)⁻¹XᵀPy′ for the unwhitened data y′ (row, frame)."""
-        projection = self._basis.project(self._whitener.weigh(data))
+        return self.fit_weighed(self._whitener.weigh(data))
+
+    def fit_weighed(self, weighed: Array) -> SpectrumFit:
+        """Do the same for the weighed data Py′ (row, frame), if those are at hand."""
+        projection = self._basis.project(weighed)
         flux = self.equations.solve(projection)
         return SpectrumFit(flux, float(flux @ projection))

@@ -13,11 +13,14 @@ covariance of F̂, and B the two columns F₀ and F₀ ln λ, generalised least 
 F₀ need not be subtracted from F̂, since QF₀ = 0. See docs/exposure.md, "Features".
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from darkfringe.analysis.fitting.extraction import SpectrumEstimator
+from darkfringe.analysis.records import Records
 from darkfringe.arrays import Array
 from darkfringe.sky.features import SpectralFeature
 
@@ -86,3 +89,30 @@ class DepthEstimator(NamedTuple):
             return 0.0
         variance = self.weights @ np.nan_to_num(true_covariance) @ self.weights
         return float(1 / np.sqrt(variance))
+
+
+class FeatureDepths:
+    """Measures some `features` in one spectrum after another, at `wavelength` (channel,) in m."""
+
+    def __init__(self, features: Iterable[SpectralFeature], wavelength: Array) -> None:
+        self._features = list(features)
+        self._wavelength = wavelength
+        self._latest_extraction: SpectrumEstimator | None = None
+        self._estimators: list[DepthEstimator] = []
+
+    def measure(self, flux: Array, extraction: SpectrumEstimator) -> Records:
+        """Give one realisation's depths and their claimed errors, in the order of the features.
+
+        `flux` (planet × channel,) comes from the `extraction`. The weights are kept as long as that
+        is the same, as it is for a modelled or pooled covariance.
+        """
+        if extraction is not self._latest_extraction:
+            self._estimators = [
+                DepthEstimator.of(feature, extraction.covariance, self._wavelength)
+                for feature in self._features
+            ]
+            self._latest_extraction = extraction
+        return Records.single(
+            feature_depth=[estimator.depth(flux) for estimator in self._estimators],
+            feature_sigma=[estimator.sigma for estimator in self._estimators],
+        )

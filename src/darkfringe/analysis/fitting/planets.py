@@ -6,7 +6,7 @@ import numpy as np
 
 from darkfringe.analysis.fitting.blackbody_fit import fit_blackbody
 from darkfringe.analysis.fitting.chi_square import ChiSquare
-from darkfringe.analysis.fitting.position_fit import PositionFit, fit_positions
+from darkfringe.analysis.fitting.position_fit import PositionFit, descend
 from darkfringe.analysis.fitting.position_intervals import position_intervals
 from darkfringe.analysis.maps.search import Peak, PeakSearch
 from darkfringe.analysis.noise.whitening import Whitener
@@ -33,7 +33,7 @@ def fit_planets(
     """Fit the positions and spectra of the target's planets to (row, frame) data.
 
     Planets are added one at a time, each at the highest peak in the map of what the others leave,
-    and all so far are then fitted together by `fit_positions`. The result is one realisation of
+    and all so far are then fitted together, as in `fit_positions`. The result is one realisation of
     `Records`, with the planets in the scenario's order. Its `fit_position`, `fit_flux`,
     `fit_covariance` and `fit_np` are the last `PositionFit`'s positions, flux, covariance and
     statistic. `fit_status` is the index in `FIT_STATUS` of the word that `_status` gives.
@@ -53,14 +53,14 @@ def fit_planets(
         included = sorted(starts)
         positions = np.array([starts[planet] for planet in included])
         motions = [target.planets[planet].motion for planet in included]
-        fit = fit_positions(target.template, whitener, data, positions, motions, non_negative)
+        chi_square = ChiSquare(target.template, whitener, data, motions, non_negative)
+        fit = descend(chi_square, positions)
         starts = dict(zip(included, fit.positions, strict=True))
         residual = fit.residual
 
     status = _status(target, fit)
     intervals = np.full((*fit.positions.shape, len(CONFIDENCES), 2), np.nan)
     if status == "ok" or (status == "wrong_peak" and intervals_on_wrong_peaks):
-        chi_square = ChiSquare(target.template, whitener, data, motions, non_negative)
         intervals = position_intervals(chi_square, fit, target.template.finest_fringe)
     return Records.single(
         fit_position=fit.positions,

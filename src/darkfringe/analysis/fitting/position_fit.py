@@ -85,7 +85,12 @@ def fit_positions(
     """
     if not motions:
         motions = [np.zeros(2)] * len(starts)
-    chi_square = ChiSquare(template, whitener, data, motions, non_negative)
+    return descend(ChiSquare(template, whitener, data, motions, non_negative), starts)
+
+
+def descend(chi_square: ChiSquare, starts: Array) -> PositionFit:
+    """Do the work of `fit_positions`, for a caller that has further use for the `chi_square`."""
+    template = chi_square.template
     try:
         best, converged = _minimise(chi_square, starts, template.finest_fringe)
         covariance = chi_square.covariance(best)
@@ -99,9 +104,9 @@ def fit_positions(
             covariance=np.full((parameter_count, parameter_count), np.nan),
             statistic=np.nan,
             curvature=np.full((starts.size, starts.size), np.nan),
-            residual=data,
+            residual=chi_square.data,
         )
-    residual = data - best.basis.signal(best.flux)
+    residual = chi_square.residual(best)
     return PositionFit(
         converged, best.positions, best.flux, covariance, best.statistic, best.curvature, residual
     )

@@ -27,7 +27,7 @@ docs/analysis.md, "Intervals for a position", has their measured coverage.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, linalg, stats
+from scipy import stats
 
 from darkfringe.analysis.fitting.chi_square import ChiSquare
 from darkfringe.analysis.fitting.extraction import DegenerateError
@@ -126,21 +126,26 @@ def _node(
     """
     to_polar = np.linalg.inv(_sky_per_polar(place))
     theta_per_shift = to_polar[index] / step
-    factor = linalg.cho_factor(curvature)
-    newton_shift = linalg.cho_solve(factor, gradient)  # A⁻¹g
-    variance = 1 / (theta_per_shift @ linalg.cho_solve(factor, theta_per_shift))
+    inverse_factor = np.linalg.inv(np.linalg.cholesky(curvature))
+    inverse_curvature = inverse_factor.T @ inverse_factor
+    newton_shift = inverse_curvature @ gradient  # A⁻¹g
+    variance = 1 / (theta_per_shift @ inverse_curvature @ theta_per_shift)
     slope = variance * (theta_per_shift @ newton_shift)
     gain_by_others = gradient @ newton_shift - slope**2 / variance
     return _Node(-(statistic + gain_by_others) / 2, slope, variance)
 
 
 def _z_between(near: _Node, far: _Node, fractions: Array) -> Array:
-    """Step 3: z at `fractions` of the way from one node to the next. It is positive uphill."""
-    profile = interpolate.CubicHermiteSpline(
-        [0, 1], [near.value, far.value], [near.slope, far.slope]
-    )
+    """Step 3: z at `fractions` of the way from one node to the next. It is positive uphill.
+
+    The cubic's slope is the straight line between the nodes' slopes, plus the parabola 6f(1 − f),
+    of unit area, times the part of the profile's rise that this line does not account for.
+    """
+    straight = near.slope + (far.slope - near.slope) * fractions
+    missing_rise = far.value - near.value - (near.slope + far.slope) / 2
+    slope = straight + 6 * fractions * (1 - fractions) * missing_rise
     variance = near.variance * (far.variance / near.variance) ** fractions
-    return profile(fractions, nu=1) / np.sqrt(variance)
+    return slope / np.sqrt(variance)
 
 
 def _first_crossing(fractions: Array, z: Array, quantile: float) -> float:
@@ -158,8 +163,9 @@ def _on_sky(places: Array) -> Array:
 
 def _sky_per_polar(places: Array) -> Array:
     """The derivatives (coordinate, coordinate) of east and north by separation and angle."""
-    blocks = [
-        [[np.sin(angle), separation * np.cos(angle)], [np.cos(angle), -separation * np.sin(angle)]]
-        for separation, angle in places
-    ]
-    return linalg.block_diag(*np.array(blocks))
+    derivatives = np.zeros((len(places), 2, len(places), 2))
+    for planet, (separation, angle) in enumerate(places):
+        sine, cosine = np.sin(angle), np.cos(angle)
+        block = [[sine, separation * cosine], [cosine, -separation * sine]]
+        derivatives[planet, :, planet] = block
+    return derivatives.reshape(places.size, places.size)

@@ -30,7 +30,6 @@ from darkfringe.instrument.template import Template
 
 _WEAKEST_COMPONENT = 1e-5  # its sum of squares, where each band's precision has 1 for each row
 _WEAKEST_HARMONIC = 1e-4  # of the strongest on its ring
-_NEGLIGIBLE_EVEN_PART = 1e-9  # of the template's weights
 
 
 class EnergyInTime:
@@ -47,7 +46,7 @@ class EnergyInTime:
         loadings = vectors[:, strengths > _WEAKEST_COMPONENT].T  # V, (component, band)
         self._components = np.tensordot(loadings, whitener.precision, 1).astype(np.float32)  # Q
 
-        if _is_odd(template):
+        if template.is_odd:
             self._orders = np.arange(1, phasors.shape[1], 2)
         else:
             self._orders = np.arange(phasors.shape[1])
@@ -83,12 +82,6 @@ class EnergyInTime:
         pairs = len(frequencies)
         entries = (np.ones(pairs), (np.arange(pairs), frequencies))
         return sparse.csr_array(entries, shape=(pairs, self._spokes))
-
-
-def _is_odd(template: Template) -> bool:
-    """Whether the response changes sign across the star, so that it has odd harmonics only."""
-    even_part = max(np.abs(template.weights.real).max(), np.abs(template.constant).max())
-    return bool(even_part < _NEGLIGIBLE_EVEN_PART * np.abs(template.weights).max())
 
 
 def _count_that_matters(harmonics: Array) -> int:

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from darkfringe.analysis.fitting.features import DepthEstimator
 from darkfringe.analysis.noise.estimation import Noise
 from darkfringe.analysis.pipeline import Pipeline
 from darkfringe.analysis.records import Records
@@ -15,13 +14,12 @@ from darkfringe.arrays import Array
 from darkfringe.campaign.costs.workload import Sample, Step, Workload, step_of
 from darkfringe.campaign.job import Job
 from darkfringe.campaign.work.records import RecordBlocks
-from darkfringe.campaign.work.reducing import observations, pipeline_of
+from darkfringe.campaign.work.reducing import feature_depths_of, observations, pipeline_of
 from darkfringe.campaign.work.reduction import FollowUp, Reduction
 from darkfringe.campaign.work.resuming import Resumable, Stretch, complete
 from darkfringe.cluster.tasks import single
 from darkfringe.config.physical.setup import is_perturbed
 from darkfringe.forecasting.tails import CHAIN_LENGTH, CHAINS, tail
-from darkfringe.sky.features import spectral_features
 from darkfringe.storage import blocks
 
 # Both are only for the estimate of time, before anything has been measured.
@@ -171,6 +169,9 @@ class _Tails(_FollowUpBlocks):
 class _FeatureDepths(_FollowUpBlocks):
     """The depth of each spectral feature, from the spectra that the records hold.
 
+    `reduce_block` measures the features as it extracts the spectra, so this is left with those that
+    were named or changed afterwards.
+
     A depth also needs its spectrum's covariance, which is too large to keep. A modelled or pooled
     one is the same for all realisations. Any other is estimated again, from the one observation
     that it rests on.
@@ -189,35 +190,15 @@ class _FeatureDepths(_FollowUpBlocks):
         """Make the call that measures a block."""
         return partial(self._measure, folder, block)
 
-    def provide_inputs(self, scratch: Path, block: range) -> None:
-        """Write the counts and pools that the block needs, and blank spectra."""
-        RecordBlocks(self.reduction).provide_inputs(scratch, block)
-        case = self.reduction.case
-        fluxes = case.cube_shape[1] * len(case.scenario.scene.active_planets)
-        blank = Records(flux=np.zeros((len(block), fluxes)))
-        blocks.save_records(scratch / self.reduction.folders[self.name], block, blank)
-
     def _measure(self, folder: Path, block: range) -> None:
         pipeline = pipeline_of(folder, self.reduction, self.name)
-        optics = pipeline.target.optics
-        # A worker's pipeline serves all cases with the same counts, whatever their features.
-        features = spectral_features(self.reduction.case.scenario.scene, optics.edges).values()
-
-        @lru_cache(maxsize=1)
-        def estimators_for(noise: Noise) -> list[DepthEstimator]:
-            covariance = noise.estimator.covariance
-            return [
-                DepthEstimator.of(feature, covariance, optics.wavelength) for feature in features
-            ]
-
+        depths = feature_depths_of(self.reduction, pipeline)
+        assert depths is not None
         stored = blocks.gather(folder / self.reduction.folders[self.name], block.stop, block.start)
-        depths = []
-        sigmas = []
-        for index, flux in zip(block, stored.flux, strict=True):
-            estimators = estimators_for(self._noise(folder, pipeline, index))
-            depths.append([estimator.depth(flux) for estimator in estimators])
-            sigmas.append([estimator.sigma for estimator in estimators])
-        records = Records(feature_depth=np.array(depths), feature_sigma=np.array(sigmas))
+        records = Records.join(
+            depths.measure(flux, self._noise(folder, pipeline, index).estimator)
+            for index, flux in zip(block, stored.flux, strict=True)
+        )
         blocks.save_records(folder / self.follow_up.folder, block, records)
 
     def _noise(self, folder: Path, pipeline: Pipeline, index: int) -> Noise:
@@ -247,8 +228,12 @@ def follow_up(job: Job, reductions: list[Reduction]) -> None:
 
 
 def follow_up_workload(reduction: Reduction) -> Workload:
-    """Count the work of `follow_up`, from nothing."""
-    return Workload(results.workload() for results in _follow_ups_of(reduction))
+    """Count the work of `follow_up`, from nothing. The depths then come with the records."""
+    workload = Workload()
+    for results in _follow_ups_of(reduction):
+        if not isinstance(results, _FeatureDepths):
+            workload.include(results.workload())
+    return workload
 
 
 def _follow_ups_of(reduction: Reduction) -> list[_FollowUpBlocks]:

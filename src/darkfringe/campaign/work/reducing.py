@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
+from darkfringe.analysis.fitting.features import FeatureDepths
 from darkfringe.analysis.pipeline import Pipeline, true_records
 from darkfringe.analysis.records import Records
 from darkfringe.analysis.target import Target
@@ -18,6 +19,7 @@ from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.physical.combiners.matrix import Combiner
 from darkfringe.errors import DarkfringeError
 from darkfringe.simulation.realisations import Realisations
+from darkfringe.sky.features import spectral_features
 from darkfringe.storage import blocks
 from darkfringe.storage.cubes import CubeReader
 
@@ -37,7 +39,7 @@ def reduce_block(
             engine = reduction.realisations.engine()
             ideal_covariance = engine.photon_covariance(engine.noise_sources)
             records[name].append(true_records(pipeline.target, ideal_covariance))
-        blocks.save_records(folder / reduction.folders[name], block, Records.join(records[name]))
+        _save(folder, reduction, name, block, Records.join(records[name]))
 
 
 def observations(
@@ -70,6 +72,28 @@ def target_of(realisations: Realisations, analysis: AnalysisSettings) -> Target:
     return _cached_target(realisations, centred, analysis.assumed_combiner)
 
 
+def feature_depths_of(reduction: Reduction, pipeline: Pipeline) -> FeatureDepths | None:
+    """Prepare to measure a case's features, if it names any.
+
+    A worker's pipeline serves all cases with the same counts, so its own features may be others.
+    """
+    optics = pipeline.target.optics
+    features = spectral_features(reduction.case.scenario.scene, optics.edges)
+    if not features:
+        return None
+    return FeatureDepths(features.values(), optics.wavelength)
+
+
+def _save(folder: Path, reduction: Reduction, name: str, block: range, records: Records) -> None:
+    """Write a block of records. Depths are kept apart, so that the rest outlive the features."""
+    depths, others = records.split("feature_depth", "feature_sigma")
+    with_spectra = block[: len(depths.feature_depth)]
+    follow_up = reduction.feature_depths(name)
+    if follow_up is not None and with_spectra:
+        blocks.save_records(folder / follow_up.folder, with_spectra, depths)
+    blocks.save_records(folder / reduction.folders[name], block, others)
+
+
 @lru_cache(maxsize=2)
 def _cached_target(
     realisations: Realisations, centred: bool, assumed_combiner: str | Combiner | None
@@ -86,6 +110,7 @@ def _reduce_one_by_one(
     without_planets = observations(folder, reduction, "h0", block)
     with_planets = observations(folder, reduction, "h1", block)
     quotas = {name: reduction.quota(name) for name in pipelines}
+    depths = {name: feature_depths_of(reduction, pipeline) for name, pipeline in pipelines.items()}
 
     records: dict[str, list[Records]] = {name: [] for name in pipelines}
     realisations = zip(block, calibrations, without_planets, with_planets, strict=True)
@@ -94,7 +119,9 @@ def _reduce_one_by_one(
         white_noise = cache(partial(_bootstrap_noise, reduction, index, h0.shape))
         for name, pipeline in pipelines.items():
             with _naming_in_errors(f"analysis {name}, realisation {index}"):
-                result = pipeline.reduce(index, quotas[name], calibration, h0, h1, white_noise)
+                result = pipeline.reduce(
+                    index, quotas[name], calibration, h0, h1, white_noise, depths[name]
+                )
             records[name].append(result)
     return records
 
