@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.arrays import Array
 
@@ -53,10 +53,10 @@ class Theory:
         """The statistic's distribution under H1, or else under H0, as a frozen SciPy law."""
         if self.test == "np":
             mean = self.energy if with_planet else 0.0
-            return stats.norm(mean, self._null_width)
+            return scipy.stats.norm(mean, self._null_width)
         if with_planet:
-            return stats.ncx2(self.degrees, self.energy)
-        return stats.chi2(self.degrees)
+            return scipy.stats.ncx2(self.degrees, self.energy)
+        return scipy.stats.chi2(self.degrees)
 
     def p_value(self, statistic: Array) -> Array:
         """The probability that noise alone gives a larger statistic."""
@@ -95,4 +95,4 @@ def kolmogorov_p_value(probabilities: Array) -> float:
     """
     if not probabilities.size or np.isnan(probabilities).any():
         return np.nan
-    return float(stats.kstest(probabilities, "uniform").pvalue)
+    return float(scipy.stats.kstest(probabilities, "uniform").pvalue)

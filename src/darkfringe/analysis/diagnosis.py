@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS
@@ -78,7 +78,7 @@ def _moments_show_too_many(performance: Performance, test: str) -> bool:
     threshold = performance.threshold(test)
     true_clearance = (threshold - null.mean()) / rates.width(null)  # in measured widths
     error = math.sqrt(1 / len(null) + threshold**2 * rates.width_variance(null))
-    is_far = stats.norm.sf(true_clearance) > WRONG_FACTOR * stats.norm.sf(threshold)
+    is_far = scipy.stats.norm.sf(true_clearance) > WRONG_FACTOR * scipy.stats.norm.sf(threshold)
     is_significant = threshold - true_clearance > _SIGNIFICANT_ERRORS * error
     return bool(is_far and is_significant)
 

@@ -11,7 +11,7 @@ docs/results.md, "features.csv", lists the columns.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.performance import Performance, Row, rate_columns
@@ -49,7 +49,7 @@ class FeaturePerformance:
     @property
     def threshold(self) -> float:
         """The z that an honest test exceeds with the false-alarm probability."""
-        return float(stats.norm.isf(self.probability))
+        return float(scipy.stats.norm.isf(self.probability))
 
     def claimed_snr(self) -> rates.Estimate:
         """The mean of 1/σ, which is also how far the feature shifts z."""
@@ -82,7 +82,7 @@ class FeaturePerformance:
         highest = snr + np.hypot(shift.value / width.low - snr, reach_of_shift)
         excesses = np.array([snr, lowest, highest]) - self.threshold
         margins = excesses * width.value / rates.width(self.z_with)
-        return rates.Rate._make(stats.norm.cdf(margins).tolist())
+        return rates.Rate._make(scipy.stats.norm.cdf(margins).tolist())
 
     def row(self) -> Row:
         """The measured columns of features.csv."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import interpolate, stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.performance import Performance, Row, rate_columns
@@ -47,14 +47,14 @@ class Tail:
         and their scatter gives its interval by Student's t, as a factor on both sides.
         """
         runs = zip(self.z, self.log_rates, strict=True)
-        curves = [interpolate.make_interp_spline(steps, logs, k=1) for steps, logs in runs]
+        curves = [scipy.interpolate.make_interp_spline(steps, logs, k=1) for steps, logs in runs]
         log_rates = np.minimum([curve(z) for curve in curves], 0)
 
         log_largest = log_rates.max(axis=0)
         relative_rates = np.exp(log_rates - log_largest)  # the rates themselves might underflow
         log_mean = log_largest + np.log(relative_rates.mean(axis=0))
-        relative_error = stats.sem(relative_rates, axis=0) / relative_rates.mean(axis=0)
-        reach = stats.t.isf((1 - rates.CONFIDENCE) / 2, len(curves) - 1) * relative_error
+        relative_error = scipy.stats.sem(relative_rates, axis=0) / relative_rates.mean(axis=0)
+        reach = scipy.stats.t.isf((1 - rates.CONFIDENCE) / 2, len(curves) - 1) * relative_error
         return np.exp(np.minimum([log_mean, log_mean - reach, log_mean + reach], 0))
 
     def threshold(self, probability: float) -> rates.Rate:
@@ -111,7 +111,7 @@ def _rare_columns(performance: Performance) -> Row:
     records = performance.records
     settings = performance.analysis.rare_false_alarms
     probability = settings.probability if settings and len(records.tail_z) else np.nan
-    gaussian_threshold = float(stats.norm.isf(probability))
+    gaussian_threshold = float(scipy.stats.norm.isf(probability))
     rate = threshold = rates.UNKNOWN_RATE
     if np.isfinite(probability) and np.isfinite(records.tail_z).all():
         tail = Tail(records.tail_z, records.tail_log_rate)

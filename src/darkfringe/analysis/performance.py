@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS, Theory, degrees_of_freedom, kolmogorov_p_value
@@ -101,7 +101,7 @@ class Performance:
         if self.aside:
             return self.threshold(test)
         null = self.z(test, "h0")
-        return float(null.mean() + stats.norm.isf(self.probability) * rates.width(null))
+        return float(null.mean() + scipy.stats.norm.isf(self.probability) * rates.width(null))
 
     def false_alarms(self, test: str) -> rates.Rate:
         """The false-alarm rate at `threshold`, counted on the realisations that did not set it."""
@@ -226,7 +226,7 @@ class Performance:
 
     def _estimated_model_columns(self) -> Row:
         """The rates of yᵀx̂, at the threshold of its χ² law."""
-        threshold = stats.chi2.isf(self.probability, self.fluxes)
+        threshold = scipy.stats.chi2.isf(self.probability, self.fluxes)
         false_alarm_rate = rates.rate_above(self.records.np_estimated_h0, threshold)
         detection_rate = rates.rate_above(self.records.np_estimated_h1, threshold)
         return {

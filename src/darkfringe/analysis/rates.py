@@ -7,13 +7,13 @@ cumulative normal distribution. docs/analysis.md, "Detection", defines the measu
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.arrays import Array
 
 CONFIDENCE = 0.95
 # The half-width of such an interval in standard errors, 1.96.
-INTERVAL_WIDTHS = float(stats.norm.isf((1 - CONFIDENCE) / 2))
+INTERVAL_WIDTHS = float(-scipy.special.ndtri((1 - CONFIDENCE) / 2))
 # A count times a probability may miss the whole number that it stands for by less than this.
 ROUNDING = 1e-9
 _NORMAL_KURTOSIS = 3
@@ -58,7 +58,7 @@ def rate(events: Array) -> Rate:
     """The fraction of true values, with its Clopper-Pearson interval; NaN if there are none."""
     if not events.size:
         return UNKNOWN_RATE
-    interval = stats.binomtest(int(events.sum()), events.size).proportion_ci(CONFIDENCE)
+    interval = scipy.stats.binomtest(int(events.sum()), events.size).proportion_ci(CONFIDENCE)
     return Rate(float(events.mean()), float(interval.low), float(interval.high))
 
 
@@ -107,7 +107,7 @@ def width_interval(values: Array) -> Rate:
     """
     measured = width(values)
     degrees = 1 / (2 * width_variance(values))
-    lowest, highest = stats.chi2.interval(CONFIDENCE, degrees)
+    lowest, highest = scipy.stats.chi2.interval(CONFIDENCE, degrees)
     return Rate(
         measured, measured * (degrees / highest) ** 0.5, measured * (degrees / lowest) ** 0.5
     )
@@ -150,7 +150,7 @@ def detection_margin(null: Array, planet: Array, false_alarm_probability: float)
     planet_width = width(planet)
     if not (null_width > 0 and planet_width > 0):
         return UNKNOWN_ESTIMATE
-    clearance = stats.norm.isf(false_alarm_probability) * null_width
+    clearance = scipy.stats.norm.isf(false_alarm_probability) * null_width
     margin = (planet.mean() - null.mean() - clearance) / planet_width
 
     shift_variance = (null_width**2 + planet_width**2) / len(null)
@@ -176,8 +176,10 @@ def margin_interval(null: Array, planet: Array, false_alarm_probability: float) 
     planet_width = width_interval(planet)
 
     shift_error = np.hypot(null_width.value, planet_width.value) / np.sqrt(len(null))
-    shift_reach = shift_error * stats.t.isf((1 - CONFIDENCE) / 2, 2 * (len(null) - 1))
-    least, clearance, most = np.sort(stats.norm.isf(false_alarm_probability) * np.array(null_width))
+    shift_reach = shift_error * scipy.stats.t.isf((1 - CONFIDENCE) / 2, 2 * (len(null) - 1))
+    least, clearance, most = np.sort(
+        scipy.stats.norm.isf(false_alarm_probability) * np.array(null_width)
+    )
     excess = margin.value * planet_width.value  # of the mean under H1 over the threshold
 
     low = _lowest_ratio(excess, np.hypot(shift_reach, most - clearance), planet_width)
@@ -214,8 +216,8 @@ def counted_margin(null: Array, planet: Array, false_alarm_probability: float) -
 def counted_margin_errors(null: Array, planet: Array, probability: float) -> CountingErrors:
     """The two parts of the error of `counted_margin`, at this false-alarm `probability`."""
     margin = _margin_at(null, planet, probability)
-    rate_error = np.sqrt(stats.norm.cdf(margin) * stats.norm.sf(margin) / len(planet))
-    counting_error = float(rate_error / stats.norm.pdf(margin))
+    rate_error = np.sqrt(scipy.stats.norm.cdf(margin) * scipy.stats.norm.sf(margin) / len(planet))
+    counting_error = float(rate_error / scipy.stats.norm.pdf(margin))
 
     step = np.sqrt(probability * (1 - probability) / len(null))
     lenient = _margin_at(null, planet, probability + step)
@@ -226,12 +228,12 @@ def counted_margin_errors(null: Array, planet: Array, probability: float) -> Cou
 def _margin_at(null: Array, planet: Array, false_alarm_probability: float) -> float:
     detections = np.sum(planet > empirical_threshold(null, false_alarm_probability))
     # Half a detection and half a miss keep the margin finite if all or none are detected.
-    return float(stats.norm.ppf((detections + 0.5) / (len(planet) + 1)))
+    return float(scipy.stats.norm.ppf((detections + 0.5) / (len(planet) + 1)))
 
 
 def as_probability(margin: Rate) -> Rate:
     """Turn a margin and its interval into the probability Φ(margin) and its interval."""
-    return Rate(*stats.norm.cdf(margin).tolist())
+    return Rate(*scipy.stats.norm.cdf(margin).tolist())
 
 
 def root_mean_square(squares: Array) -> Estimate:

@@ -3,8 +3,8 @@
 import json
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.datasets.attributes import DIMENSIONLESS, RADIAN, Variables
@@ -18,7 +18,7 @@ from darkfringe.arrays import Array, counter, labels
 from darkfringe.config.scenario import Scenario
 
 # The probabilities at which quantiles are stored: those of a normal law in steps of 0.1 σ.
-_LEVELS = stats.norm.cdf(np.linspace(-4.5, 4.5, 91))
+_LEVELS = scipy.special.ndtr(np.linspace(-4.5, 4.5, 91))
 # The false-alarm rates at which the detection rate is stored, 20 to a decade.
 _FALSE_ALARM_RATES = np.geomspace(1e-5, 1, 101)
 
@@ -105,7 +105,9 @@ def _statistics(performance: Performance) -> dict[str, Array]:
         statistic = records.statistic("np_estimated", label)
         if len(statistic):
             results[f"np_estimated_{label}"] = statistic
-            results[f"np_estimated_{label}_p_value"] = stats.chi2.sf(statistic, performance.fluxes)
+            results[f"np_estimated_{label}_p_value"] = scipy.stats.chi2.sf(
+                statistic, performance.fluxes
+            )
     return results
 
 

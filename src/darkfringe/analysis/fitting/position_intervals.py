@@ -27,7 +27,7 @@ docs/analysis.md, "Intervals for a position", has their measured coverage.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis.fitting.chi_square import ChiSquare
 from darkfringe.analysis.fitting.extraction import DegenerateError
@@ -35,7 +35,7 @@ from darkfringe.analysis.fitting.position_fit import PositionFit
 from darkfringe.analysis.records import CONFIDENCES, polar
 from darkfringe.arrays import Array
 
-_QUANTILES = stats.norm.isf((1 - np.array(CONFIDENCES)) / 2)
+_QUANTILES = -scipy.special.ndtri((1 - np.array(CONFIDENCES)) / 2)
 # The distance between nodes is the least of these three. They decide the cost and the accuracy of
 # the interpolation, and not where an interval ends.
 _STEP_IN_SIGMAS = 2.5  # so that one node most often lies beyond the widest interval
