@@ -123,7 +123,8 @@ class Records(NamedTuple):
 
     def present(self) -> Iterator[tuple[str, Array]]:
         """The names and arrays of the fields that are not empty."""
-        return ((name, values) for name, values in self._asdict().items() if len(values))
+        fields = zip(self._fields, self, strict=True)
+        return ((name, values) for name, values in fields if len(values))
 
     def rows(self, start: int, stop: int) -> "Records":
         """The records of the realisations from `start` up to, but without, `stop`."""

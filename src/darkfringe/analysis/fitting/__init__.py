@@ -14,8 +14,8 @@ Read `extraction.py` first, which fits spectra at given positions. `position_fit
 positions too, by minimising `chi_square.py`, which `time_basis.py` makes fast. `position_errors.py`
 gives their covariance, and `position_intervals.py` their confidence intervals.
 
-Three modules choose where such a fit starts:
-`planets.py` for the planets of a scenario, `source_search.py` for an unknown number of sources,
-whose other possible places `alternatives.py` lists, and `free_search.py` for a source with an
-unusual spectrum. `blackbody_fit.py` turns a spectrum into a temperature and a radius.
+Three modules choose where such a fit starts: `planets.py` for the planets of a scenario,
+`source_search.py` for an unknown number of sources, whose other possible places `alternatives.py`
+lists, and `free_search.py` for a source with an unusual spectrum. `blackbody_fit.py` turns a
+spectrum into a temperature and a radius.
 """

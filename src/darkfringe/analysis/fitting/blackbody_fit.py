@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from darkfringe.analysis.fitting.parameters import unit_parameters
 from darkfringe.arrays import Array
 from darkfringe.sky.blackbody import photon_radiance
 
@@ -72,7 +73,7 @@ def fit_blackbody(
 
     result = lmfit.minimize(
         residuals,
-        lmfit.create_params(temperature=1.0, radius=1.0),
+        unit_parameters("temperature", "radius"),
         scale_covar=False,
         nan_policy="propagate",
         max_nfev=_MAX_EVALUATIONS,

@@ -56,7 +56,8 @@ def fit_planets(
         chi_square = ChiSquare(target.template, whitener, data, motions, non_negative)
         fit = descend(chi_square, positions)
         starts = dict(zip(included, fit.positions, strict=True))
-        residual = fit.residual
+        if len(starts) < len(target.planets):
+            residual = fit.residual()
 
     status = _status(target, fit)
     intervals = np.full((*fit.positions.shape, len(CONFIDENCES), 2), np.nan)

@@ -14,12 +14,15 @@ The errors of the positions come from `position_errors.py`.
 """
 
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from darkfringe.analysis.fitting.chi_square import ChiSquare, Solution
 from darkfringe.analysis.fitting.extraction import DegenerateError
+from darkfringe.analysis.fitting.parameters import unit_parameters
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
@@ -55,8 +58,8 @@ class PositionFit:
         yᵀx̂ for the fitted model x̂, which is the drop in χ² that the fit achieves.
     curvature : (coordinate, coordinate)
         A at the fit, in 1/rad².
-    residual : (row, frame)
-        The data less the fitted model, not whitened.
+    residual : callable
+        Computes the data less the fitted model, (row, frame), not whitened. Few callers need it.
     """
 
     converged: bool
@@ -65,7 +68,7 @@ class PositionFit:
     covariance: Array
     statistic: float
     curvature: Array
-    residual: Array
+    residual: Callable[[], Array]
 
 
 def fit_positions(
@@ -104,9 +107,9 @@ def descend(chi_square: ChiSquare, starts: Array) -> PositionFit:
             covariance=np.full((parameter_count, parameter_count), np.nan),
             statistic=np.nan,
             curvature=np.full((starts.size, starts.size), np.nan),
-            residual=chi_square.data,
+            residual=lambda: chi_square.data,
         )
-    residual = chi_square.residual(best)
+    residual = partial(chi_square.residual, best)
     return PositionFit(
         converged, best.positions, best.flux, covariance, best.statistic, best.curvature, residual
     )
@@ -145,7 +148,7 @@ def _minimise(chi_square: ChiSquare, starts: Array, fringe: float) -> tuple[Solu
         factor = np.linalg.cholesky(solution_at(parameters).curvature)
         return np.vstack([factor.T * fringe, np.zeros(starts.size)])
 
-    start = lmfit.create_params(**{f"shift{index}": 1.0 for index in range(starts.size)})
+    start = unit_parameters(*(f"shift{index}" for index in range(starts.size)))
     relative_tolerance = _CHI_SQUARE_TOLERANCE / max(chi_square.value(solution_at(start)), 1.0)
     with np.errstate():  # lmfit does not restore NumPy's settings after an exception
         result = lmfit.minimize(

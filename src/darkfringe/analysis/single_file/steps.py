@@ -104,18 +104,19 @@ def analyse_file(
     noise_peaks = search.noise_peaks(whitener, np.random.default_rng(0), draws)
 
     fit = _fit_one_source(observation, whitener, search, peak, data_energy)
-    frame_chi_square = np.sum(whitener.whiten(fit.residual) ** 2, axis=0)
+    residual = fit.residual()
+    frame_chi_square = np.sum(whitener.whiten(residual) ** 2, axis=0)
     channels = len(file.wavelength)
     east, north = fit.positions[0] * MAS_PER_RADIAN
     east_error, north_error = np.sqrt(np.diag(fit.covariance)[channels:]) * MAS_PER_RADIAN
 
-    notices = list(_fit_notices(fit, frame_chi_square, excluded))
+    notices = list(_fit_notices(fit, frame_chi_square, data.size, excluded))
     if phase_sign is None and file.version is None:
         notices.insert(0, _NO_VERSION)
     downsampling_notice = oversampling_notice(file)
     if downsampling_notice is not None:
         notices.append(downsampling_notice)
-    if not temporal and _would_gain_from_whitening_in_time(file, template, fit.residual):
+    if not temporal and _would_gain_from_whitening_in_time(file, template, residual):
         notices.append(_SLOW_NOISE)
 
     summary = FileSummary(
@@ -228,14 +229,16 @@ def _fit_one_source(
 
 
 def _fit_notices(
-    fit: PositionFit, frame_chi_square: Array, excluded: Collection[int]
+    fit: PositionFit, frame_chi_square: Array, values: int, excluded: Collection[int]
 ) -> Iterator[str]:
-    """Warn of a fit that failed or is poor. `frame_chi_square` covers the frames that were kept."""
+    """Warn of a fit that failed or is poor.
+
+    `frame_chi_square` covers the frames that were kept, which hold so many `values`.
+    """
     if not fit.converged:
         yield _FAILED_FIT
         return
     chi_square = frame_chi_square.sum()
-    values = fit.residual.size
     if not chi_square > _POOR_FIT * values:
         return
     all_frames = np.arange(len(frame_chi_square) + len(excluded))
