@@ -17,17 +17,31 @@ t, and a W that is the same at all frequencies, one part gives
     B_ar,a′r′ = (W S_j W)_rr′ ∑_tt′ X_art ρ_j(t − t′) X_a′r′t′.
 
 A flux acts on all kernels of its channel, so the B of the fluxes is the sum of this over the
-kernels of r and of r′. See docs/forecast.md, "Flux errors".
+kernels of r and of r′.
+
+A whitening in time has a W_b for each band b of frequency. Noise that is correlated in time is also
+a little correlated between bands, so with X_b the templates' part in band b, the formula becomes
+
+    B_ar,a′r′ = ∑_bb′ (W_b S_j W_b′)_rr′ ∑_tt′ X_bart ρ_j(t − t′) X_b′a′r′t′.
+
+S_j consists of blocks and a few modes (`leakage/factored.py`). For the blocks we take this sum as
+it stands. For a mode it factorises, and needs no loop over pairs of bands.
+
+See docs/forecast.md, "Flux errors".
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from darkfringe.analysis.noise.band_whitening import BandMatrices, BandWhitener
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.estimation import Noise
 from darkfringe.analysis.target import Target
 from darkfringe.arrays import Array
-from darkfringe.leakage.autocorrelation import cosine_powers, covariance_of_sums
+from darkfringe.leakage.autocorrelation import convolved, covariance_of_sums
 from darkfringe.leakage.expansion import WHITE
+from darkfringe.leakage.factored import add_blocks, apply_blocks, block_diagonal, channel_blocks
 from darkfringe.leakage.model import NoiseModel
 
 # A mode of the noise is skipped if it stays below this share of the assumed variance in every band.
@@ -57,62 +71,131 @@ def _score_covariance(model: NoiseModel, assumed: Noise, target: Target) -> Arra
     """Return B, (planet × channel, planet × channel)."""
     planets, kernels, channels, frames = target.basis.templates.shape
     templates = target.basis.templates.reshape(planets * kernels * channels, frames)
-    precision = assumed.whitener.precision
-    bands = assumed.whitener.bands  # of frequency, each with its own W; None for a single W
-
-    true_noise = dict(model.by_autocorrelation)
-    true_noise[WHITE] = true_noise[WHITE] + target.actual.planet_noise
+    planet_noise = target.actual.planet_noise
+    if isinstance(assumed.whitener, BandWhitener):
+        parts = _parts_in_time(model, planet_noise, assumed.whitener, templates)
+    else:
+        parts = _parts(model, planet_noise, assumed.whitener.precision, templates)
 
     by_row = np.zeros((len(templates), len(templates)))
-    for spectra, covariance in true_noise.items():
-        correlation = model.expansion.autocorrelation(spectra)
-        if bands is None:
-            weighted = np.tile(precision @ covariance @ precision, (planets, planets))
-            by_row += weighted * covariance_of_sums(templates, correlation)
-        elif spectra == WHITE:
-            # White noise is independent between bands, so the formula holds in each by itself.
-            # Its sum over time is then that over the band's cosine coefficients, the `scatter`.
-            weighted = np.tile(precision @ covariance @ precision, (planets, planets))
-            by_row += np.sum(weighted * bands.scatter(templates), axis=0)
-        else:
-            by_row += _correlated_noise_in_bands(
-                templates, precision, bands, covariance, correlation
-            )
-
+    for part in parts:
+        by_row += part
     by_row = by_row.reshape(planets, kernels, channels, planets, kernels, channels)
     return by_row.sum(axis=(1, 4)).reshape(planets * channels, planets * channels)
 
 
-def _correlated_noise_in_bands(
-    templates: Array, precision: Array, bands: Bands, covariance: Array, correlation: Array
+def _parts(
+    model: NoiseModel, planet_noise: Array, precision: Array, templates: Array
+) -> Iterator[Array]:
+    """Yield the parts (planet × row, planet × row) of B for a single W, the `precision`."""
+    for spectra, covariance in model.by_autocorrelation.items():
+        true_noise = covariance + planet_noise if spectra == WHITE else covariance
+        overlap = covariance_of_sums(templates, model.expansion.autocorrelation(spectra))
+        yield _for_all_planets(precision @ true_noise @ precision, overlap)
+
+
+def _parts_in_time(
+    model: NoiseModel, planet_noise: Array, whitener: BandWhitener, templates: Array
+) -> Iterator[Array]:
+    """Yield the parts (planet × row, planet × row) of B for a whitening in time."""
+    bands = whitener.bands
+    template_bands = bands.split(templates)
+    for spectra in model.by_autocorrelation:
+        has_spectra = [cause.spectra == spectra for cause in model.causes]
+        noise = model.factored.combined(np.array([has_spectra], float))
+        [blocks], [core] = noise.blocks, noise.cores
+        correlation = model.expansion.autocorrelation(spectra)
+        peak_powers = np.maximum.reduceat(model.powers(spectra), bands.edges[:-1])
+
+        if spectra == WHITE:
+            blocks = blocks + channel_blocks(planet_noise, noise.kernels)
+            for band, coefficients in enumerate(template_bands):  # they are independent
+                weighted = _weighted_blocks(whitener.precisions, blocks, band, band)
+                yield _for_all_planets(weighted, coefficients @ coefficients.T)
+        else:
+            shares = block_diagonal(blocks) * whitener.row_precisions() * peak_powers[:, None]
+            if shares.max() > _NEGLIGIBLE_MODE:
+                yield _correlated_blocks(whitener, blocks, template_bands, correlation)
+
+        for weighted_mode in _weighted_modes(whitener, noise.modes, core, peak_powers):
+            yield _correlated_mode(bands, weighted_mode, template_bands, correlation)
+
+
+def _for_all_planets(by_row: Array, overlap: Array) -> Array:
+    """Multiply an `overlap` (planet × row, planet × row) by (row, row), in place."""
+    rows = len(by_row)
+    planets = len(overlap) // rows
+    overlap.reshape(planets, rows, planets, rows)[...] *= by_row[:, None]
+    return overlap
+
+
+def _weighted_blocks(precisions: BandMatrices, blocks: Array, band: int, other: int) -> Array:
+    """Return W_b S W_b′, (row, row), for the `blocks` S and the bands b and b′.
+
+    With W = H + LRᵀ, that is H S H′ + (H S L′) R′ᵀ + L (W′ S R)ᵀ.
+    """
+    within, left, right = precisions
+    weighted_blocks = within[band] @ blocks
+    first = [apply_blocks(weighted_blocks, left[other]), left[band]]
+    second = [right[other], precisions.times(other, apply_blocks(blocks, right[band]))]
+    return add_blocks(np.hstack(first) @ np.hstack(second).T, weighted_blocks @ within[other])
+
+
+def _correlated_blocks(
+    whitener: BandWhitener, blocks: Array, template_bands: list[Array], correlation: Array
 ) -> Array:
-    """Return what one S ρ adds to B, (planet × row, planet × row), if W depends on the frequency.
+    """Return what the `blocks` add to B if they have the autocorrelation ρ, `correlation`.
 
-    `templates` are (planet × row, frame), `precision` W_b is (band, row, row), `covariance` is S
-    and `correlation` is ρ.
+    A band's templates are written as amplitudes times orthonormal waves, so that no more series
+    than the band has coefficients need to be convolved with ρ.
+    """
+    bands = whitener.bands
+    total = np.zeros((len(template_bands[0]),) * 2)
+    for band, coefficients in enumerate(template_bands):
+        waves, amplitudes = np.linalg.qr(coefficients.T)
+        wave_bands = [np.zeros((waves.shape[1], size)) for size in bands.sizes]
+        wave_bands[band] = waves.T
+        smoothed = bands.split(convolved(bands.join(wave_bands), correlation))
+        for other in range(band, len(template_bands)):
+            overlap = amplitudes.T @ (smoothed[other] @ template_bands[other].T)
+            weighted = _weighted_blocks(whitener.precisions, blocks, band, other)
+            if other == band:
+                weighted /= 2  # adding the transpose counts this pair twice
+            total += _for_all_planets(weighted, overlap)
+    return total + total.T
 
-    Noise that is correlated in time is also a little correlated between bands, so the bands cannot
-    be treated one by one. Instead we write S = ∑ e eᵀ over its eigenmodes. Each mode is the vector
-    e times a single series with the autocorrelation ρ. The score of row r is a weighted sum of that
+
+def _weighted_modes(
+    whitener: BandWhitener, modes: Array, core: Array, peak_powers: Array
+) -> list[Array]:
+    """Write VCVᵀ = ∑ eeᵀ over its eigenmodes e, and return W_b e (band, row) for those that matter.
+
+    `modes` are V, `core` is C, and `peak_powers` (band,) are the highest of their ρ in each band.
+    """
+    if not core.any():
+        return []
+    directions, triangle = np.linalg.qr(modes)
+    variances, axes = np.linalg.eigh(triangle @ core @ triangle.T)
+    eigenmodes = directions @ axes * np.sqrt(np.maximum(variances, 0))
+    band_numbers = range(len(peak_powers))
+    weighted = np.array([whitener.precisions.times(band, eigenmodes) for band in band_numbers])
+    share_of_assumed_variance = np.sum(weighted * eigenmodes, axis=1) * peak_powers[:, None]
+    matters = share_of_assumed_variance.max(axis=0) > _NEGLIGIBLE_MODE
+    return [weighted[..., mode] for mode in np.flatnonzero(matters)]
+
+
+def _correlated_mode(
+    bands: Bands, weighted_mode: Array, template_bands: list[Array], correlation: Array
+) -> Array:
+    """Return what one mode e adds to B, from W_b e (band, row) and its autocorrelation ρ.
+
+    The mode is the vector e times a single series. The score of row r is a weighted sum of that
     series, and its weights are the template's row with each band b multiplied by (W_b e)_r.
     """
-    planets = len(templates) // len(covariance)
-    template_bands = bands.split(templates)
-    powers = cosine_powers(correlation)
-    peak_powers = np.array([powers[band].max() for band in bands.slices])
-    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
-    modes = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))).T
-
-    total = np.zeros((len(templates), len(templates)))
-    for mode in modes:
-        weighted_mode = precision @ mode  # (band, row)
-        share_of_assumed_variance = (weighted_mode @ mode) * peak_powers
-        if share_of_assumed_variance.max() <= _NEGLIGIBLE_MODE:
-            continue
-        factors = np.tile(weighted_mode, planets)  # (band, planet × row)
-        weight_bands = [
-            factor[:, None] * coefficients
-            for factor, coefficients in zip(factors, template_bands, strict=True)
-        ]
-        total += covariance_of_sums(bands.join(weight_bands), correlation)
-    return total
+    planets = len(template_bands[0]) // weighted_mode.shape[1]
+    factors = np.tile(weighted_mode, planets)  # (band, planet × row)
+    weight_bands = [
+        factor[:, None] * coefficients
+        for factor, coefficients in zip(factors, template_bands, strict=True)
+    ]
+    return covariance_of_sums(bands.join(weight_bands), correlation)

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.noise.estimation import Noise, modelled_whitener
@@ -38,10 +38,10 @@ from darkfringe.forecasting.estimated_covariance import (
     estimation_cost,
 )
 from darkfringe.forecasting.flux_errors import flux_covariance
-from darkfringe.forecasting.signal_to_noise import achieved_snr, variance_of_sum
-from darkfringe.leakage.autocorrelation import covariance_of_sums
-from darkfringe.leakage.expansion import WHITE, Spectra
+from darkfringe.forecasting.signal_to_noise import achieved_snr, variance_of_photons
+from darkfringe.leakage.autocorrelation import convolved
 from darkfringe.leakage.model import NoiseModel
+from darkfringe.sky.light import Light
 
 # The name in the noise budget of what an estimated covariance adds.
 _ESTIMATION = "estimated covariance"
@@ -147,7 +147,8 @@ class Prediction:
         whitener = modelled_whitener(source_model, analysis, centred, len(self.model.optics.time))
         self._assumed = Noise(whitener, self.target)  # Σ̂, and what follows from it
 
-        self._rows = len(self.model.optics.kernels) * len(self.model.optics.wavelength)
+        self._kernels = len(self.model.optics.kernels)
+        self._rows = self._kernels * len(self.model.optics.wavelength)
         frames = source.observation.frames
         self._degrees = degrees_of_freedom(analysis, frames, observations, centred)
         self._cost = estimation_cost(analysis, self._degrees, self._rows)
@@ -195,7 +196,7 @@ class Prediction:
         forecast, and `test` is there to match `Performance.margin`.
         """
         moments = self.moments
-        threshold_above_mean = stats.norm.isf(self.probability) * moments.width
+        threshold_above_mean = scipy.stats.norm.isf(self.probability) * moments.width
         margin = (moments.shift - threshold_above_mean) / moments.width_with_planets
         return rates.Estimate(float(margin), 0.0)
 
@@ -224,7 +225,7 @@ class Prediction:
         assumed = self._assumed_with_planets
         covariance = self._cost.growth * flux_covariance(self.model, assumed, self.target)
         if self._cost != NO_COST and self._assumed.energy > 0:
-            mixed_variance = self._mixed_in_variance(self._overlaps(self.weights))
+            mixed_variance = self._mixed_in_variance(self.weights)
             mixed_share = mixed_variance / self._assumed.energy  # the energy is wᵀx
             covariance += mixed_share * assumed.estimator.covariance
         return covariance
@@ -247,7 +248,7 @@ class Prediction:
         X have the combiner that the analysis assumes. The mean counts ⟨y⟩ of all sources have the
         actual one, and are averaged over the perturbations.
         """
-        planet_light = self.model.sources.light(list(self.scenario.scene.active_planets))
+        planet_light = self._light_of(list(self.scenario.scene.active_planets))
         counts = self.model.mean_counts(planet_light) + self.model.mean_counts(self.model.light)
         fit = self._assumed_with_planets.estimator.fit(self.target.template.centre(counts))
         return np.where(np.isnan(self.sigma), np.nan, fit.flux - self.flux)
@@ -324,7 +325,7 @@ class Prediction:
         of `margin`. `sigma_ratio` is the first finite value of `sigma`/`ideal_sigma`.
         """
         moments = self.moments
-        threshold = float(stats.norm.isf(self.probability))
+        threshold = float(scipy.stats.norm.isf(self.probability))
         if self.analysis.threshold == "empirical":
             threshold = moments.mean + threshold * moments.width
         false_alarm_margin = rates.Estimate((moments.mean - threshold) / moments.width, 0.0)
@@ -400,13 +401,12 @@ class Prediction:
         claimed_variance = float(np.vdot(weights, signal))
         if not claimed_variance > 0:
             return _NO_TEST
-        overlaps = self._overlaps(weights)
-        budget = self._variance_budget(overlaps)
+        budget = self._variance_budget(weights)
         variance = sum(budget.values())
 
-        planet_light = self.model.sources.light(planets)
+        planet_light = self._light_of(planets)
         planet_covariance = self.model.photon_covariance(planet_light)
-        planet_variance = variance_of_sum(planet_covariance, overlaps[WHITE])
+        planet_variance = variance_of_photons(planet_covariance, weights, self._kernels)
         other_light = self.model.light  # that of all sources but the planets
         mean = float(np.sum(weights * self.model.mean_counts(other_light)))
         shift = float(np.sum(weights * self.model.mean_counts(planet_light)))
@@ -421,37 +421,39 @@ class Prediction:
             shares={name: part / variance for name, part in budget.items()},
         )
 
-    def _overlaps(self, weights: Array) -> dict[Spectra, Array]:
-        """Return the weights' overlap R_j (row, row) under each autocorrelation of the noise."""
-        return {
-            spectra: covariance_of_sums(weights, self.model.expansion.autocorrelation(spectra))
-            for spectra in self.model.by_autocorrelation
-        }
+    def _light_of(self, planets: list[str]) -> Light:
+        """Return the named planets' light, which is slow to compute. That of all is kept."""
+        if len(planets) == len(self.target.planets):
+            return self._light_of_all_planets
+        return self.model.sources.light(planets)
 
-    def _variance_budget(self, overlaps: dict[Spectra, Array]) -> dict[str, float]:
+    @cached_property
+    def _light_of_all_planets(self) -> Light:
+        return self.model.sources.light(list(self.scenario.scene.active_planets))
+
+    def _variance_budget(self, weights: Array) -> dict[str, float]:
         """Return what each cause adds to the variance of T without planets, by its name.
 
         The factor β² of an estimated covariance is left out; `_moments` applies it.
         """
-        budget = {
-            source: variance_of_sum(covariance, overlaps[WHITE])
-            for source, covariance in self.model.white_noise.items()
-        }
-        for product, covariance in self.model.noise.products.items():
-            variance = variance_of_sum(covariance, overlaps[product.spectra])
-            budget[product.name] = budget.get(product.name, 0) + variance
+        budget: dict[str, float] = {}
+        variances = self.model.variances_of_sum(weights)
+        for cause, variance in zip(self.model.causes, variances, strict=True):
+            budget[cause.name] = budget.get(cause.name, 0) + float(variance)
         if self._cost != NO_COST:
             grown_variance = (self._cost.growth - 1) * sum(budget.values())
-            budget[_ESTIMATION] = grown_variance + self._mixed_in_variance(overlaps)
+            budget[_ESTIMATION] = grown_variance + self._mixed_in_variance(weights)
         return budget
 
-    def _mixed_in_variance(self, overlaps: dict[Spectra, Array]) -> float:
+    def _mixed_in_variance(self, weights: Array) -> float:
         """Return M = ε ∑_j tr(W S_j) tr(Σ̂ R_j), the variance that an estimate mixes into T."""
         assumed = self._assumed.whitener
+        signal = assumed.mean_covariance @ weights
         total = 0.0
         for spectra, covariance in self.model.by_autocorrelation.items():
-            whitened_trace = float(np.vdot(assumed.precision, covariance))
-            total += whitened_trace * variance_of_sum(assumed.covariance, overlaps[spectra])
+            whitened_trace = np.vdot(assumed.mean_precision, covariance)
+            smoothed = convolved(weights, self.model.expansion.autocorrelation(spectra))
+            total += float(whitened_trace * np.vdot(signal, smoothed))
         return self._cost.mixing * total
 
 

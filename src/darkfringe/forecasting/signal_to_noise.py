@@ -13,7 +13,7 @@ analysis *claims* the signal-to-noise √(wᵀx). The true noise is Σ(τ) = ∑
 We call R_j the *overlap* of the weights under ρ_j. The true shift is wᵀx̄, where x̄ is the planets'
 signal averaged over the perturbations. So the analysis *achieves* the signal-to-noise wᵀx̄/√(Var T).
 
-`prediction.py` has the weights frame by frame, and gets R_j from `covariance_of_sums`. A survey has
+`prediction.py` has the weights frame by frame, and asks `NoiseModel.variances_of_sum`. A survey has
 them as waves m: orthogonal sinusoids in time, between which the noise is uncorrelated. With P_jm
 the power of ρ_j at a wave's frequency, the overlap is then R_j,rr′ = ∑_m P_jm w_mr w_mr′. See
 docs/forecast.md, "Signal-to-noise".
@@ -22,18 +22,20 @@ docs/forecast.md, "Signal-to-noise".
 import numpy as np
 
 from darkfringe.arrays import Array
+from darkfringe.leakage.factored import blocks_of_product, channel_blocks
 
 
-def variance_of_sum(covariance: Array, overlap: Array) -> float:
-    """Return ∑_rr′ S_rr′ R_rr′, the variance that one part of the noise gives to T.
+def variance_of_photons(covariance: Array, weights: Array, kernels: int) -> float:
+    """Return ∑_rr′ S_rr′ R_rr′ for photon noise, which is white and lies within the channels.
 
-    `covariance` S and `overlap` R are (row, row).
+    `covariance` S is (row, row), and the `weights` are (row, frame).
     """
-    return float(np.vdot(covariance, overlap))
+    overlap = blocks_of_product(weights, weights, kernels)
+    return float(np.vdot(channel_blocks(covariance, kernels), overlap))
 
 
 def variance_of_waves(covariance: Array, weights: Array, powers: Array) -> Array:
-    """Return ∑_m P_m w_mᵀ S w_m, which is `variance_of_sum` for weights given as waves.
+    """Return ∑_m P_m w_mᵀ S w_m, which is ∑_rr′ S_rr′ R_rr′ for weights given as waves.
 
     `covariance` S is (..., row, row), `weights` are (..., wave, row) and `powers` P_m are (wave,).
     The result has the leading axes. R is never built, which is faster when each S is used once.

@@ -17,6 +17,7 @@ Read the modules in this order:
 - `groups.py` sorts the perturbations into groups with the same statistics.
 - `expansion.py` builds the S_j and ρ_j of one order from those.
 - `convergence.py` adds orders until they are negligible.
+- `factored.py` holds covariances as a part within the channels, plus a few modes.
 - `model.py` applies all this to one scenario.
 - `shapes.py` lists the S_j that are possible, for an analysis that does not know the perturbations.
 

@@ -69,15 +69,19 @@ def covariance_of_sums(weights: Array, correlation: Array) -> Array:
     For `weights` w (sum, frame) and the series' autocorrelation ρ, `correlation` (lag,), it is
 
         R_ab = Σ_tt′ w_at ρ(t − t′) w_bt′.
-
-    The convolution with ρ is done by FFTs, padded so that it does not wrap around.
     """
+    return convolved(weights, correlation) @ weights.T
+
+
+def convolved(weights: Array, correlation: Array) -> Array:
+    """Return Σ_t′ ρ(t − t′) w_t′, (sum, frame), by FFTs that are padded so as not to wrap around."""
+    if not correlation[1:].any():  # white noise
+        return correlation[0] * weights
     frames = len(correlation)
     padded = fft.next_fast_len(2 * frames, real=True)
     # ρ is even, so its transform is twice the real part of that of τ ≥ 0, with τ = 0 counted once.
     spectrum = 2 * fft.rfft(correlation, padded).real - correlation[0]
-    convolved = fft.irfft(fft.rfft(weights, padded) * spectrum, padded)[:, :frames]
-    return convolved @ weights.T
+    return fft.irfft(fft.rfft(weights, padded) * spectrum, padded)[:, :frames]
 
 
 def cosine_powers(correlation: Array) -> Array:

@@ -27,6 +27,7 @@ from darkfringe.leakage.expansion import (
     ProductCovariances,
     Spectra,
 )
+from darkfringe.leakage.factored import inverse_roots
 from darkfringe.leakage.summands import Coherence
 
 _NEGLIGIBLE_IMPORTANCE = 0.01
@@ -124,4 +125,9 @@ def _pseudo_inverse(covariance: Array) -> Array:
     """Invert by way of the correlation matrix, since the rows' variances span many decades."""
     variances = np.diag(covariance)
     scale = np.sqrt(np.outer(variances, variances))
-    return np.linalg.pinv(covariance / scale, hermitian=True) / scale
+    correlation = covariance / scale
+    try:
+        [whitening] = inverse_roots(correlation[None])
+    except np.linalg.LinAlgError:  # some kernels repeat others, or leakage drowns the photons
+        return np.linalg.pinv(correlation, hermitian=True) / scale
+    return whitening.T @ whitening / scale

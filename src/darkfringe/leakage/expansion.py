@@ -51,6 +51,7 @@ from darkfringe.leakage.derivatives import (
     POLYNOMIAL_DEGREES,
     MeanDerivatives,
 )
+from darkfringe.leakage.factored import is_within_channels
 from darkfringe.leakage.groups import Group, merge_groups, sort_into_groups
 from darkfringe.leakage.summands import Coherence
 
@@ -77,10 +78,13 @@ class Product(NamedTuple):
         products with the same autocorrelation share one label.
     spectra
         The power spectra whose autocorrelations multiply to ρ_j.
+    is_within_channels
+        Whether one of the factors is independent between channels, and so the product too.
     """
 
     terms: tuple[str, ...]
     spectra: Spectra
+    is_within_channels: bool
 
     @property
     def name(self) -> str:
@@ -104,7 +108,6 @@ class Expansion:
     """
 
     def __init__(self, optics: Optics, perturbations: PerturbationModel) -> None:
-        self._kernel_count = len(optics.kernels)
         self._sampling = perturbations.sampling
         self.derivatives = MeanDerivatives(optics, list(perturbations.terms.values()))
 
@@ -194,9 +197,13 @@ class Expansion:
             if _derivative_vanishes(kinds):
                 continue
             variances = tuple(group.relative_variances for group in factors)
-            covariance = self._over_rows(_channel_factor(factors)) * sensitivity(kinds, variances)
+            covariance = times_channel_factor(
+                sensitivity(kinds, variances), _channel_factor(factors)
+            )
             product = _label(factors)
-            covariances[product] = covariances.get(product, 0) + covariance
+            if product in covariances:
+                covariance += covariances[product]
+            covariances[product] = covariance
         if order == 2:
             covariances |= self._products_within_frames(coherence)
         return covariances
@@ -238,13 +245,17 @@ class Expansion:
             channel_factor = self._unit_covariances[first] * self._unit_covariances[second]
             if first == second:
                 channel_factor /= 2
-            product = Product((first, second), WHITE)
-            covariances[product] = self._over_rows(channel_factor) * sensitivity
+            product = Product((first, second), WHITE, is_within_channels(channel_factor, kernels=1))
+            covariances[product] = times_channel_factor(sensitivity, channel_factor)
         return covariances
 
-    def _over_rows(self, by_channel: Array) -> Array:
-        """Repeat a (channel, channel) matrix for every pair of kernels, giving (row, row)."""
-        return np.tile(by_channel, (self._kernel_count, self._kernel_count))
+
+def times_channel_factor(by_row: Array, by_channel: Array) -> Array:
+    """Multiply a (row, row) matrix by a (channel, channel) one, for every pair of kernels."""
+    channels = len(by_channel)
+    kernels = len(by_row) // channels
+    by_kernel = by_row.reshape(kernels, channels, kernels, channels)
+    return (by_kernel * by_channel[:, None]).reshape(by_row.shape)
 
 
 def _derivative_vanishes(kinds: tuple[str, ...]) -> bool:
@@ -253,9 +264,10 @@ def _derivative_vanishes(kinds: tuple[str, ...]) -> bool:
 
 def _label(factors: Sequence[Group]) -> Product:
     spectra = tuple(sorted(group.spectrum for group in factors))
+    within_channels = any(group.is_within_channels for group in factors)
     if len(factors) > LAST_NAMED_ORDER:
-        return Product((), spectra)
-    return Product(tuple(group.term for group in factors), spectra)
+        return Product((), spectra, within_channels)
+    return Product(tuple(group.term for group in factors), spectra, within_channels)
 
 
 def _channel_factor(factors: Sequence[Group]) -> Array:

@@ -12,11 +12,13 @@ collectors were given different power spectra.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from darkfringe.arrays import Array
 from darkfringe.instrument.terms import TermModel
+from darkfringe.leakage.factored import is_within_channels
 
 # Spectra and variances that differ by rounding alone count as equal, which saves products.
 _SPECTRUM_TOLERANCE = 1e-9
@@ -46,6 +48,11 @@ class Group:
     spectrum: int
     relative_variances: tuple[float, ...]
     channel_covariance: Array
+
+    @cached_property
+    def is_within_channels(self) -> bool:
+        """Whether the channels are independent, as with a `correlation_length` of 0."""
+        return is_within_channels(self.channel_covariance, kernels=1)
 
 
 def sort_into_groups(
@@ -79,11 +86,12 @@ def merge_groups(groups: list[Group]) -> list[Group]:
     """Join the groups that differ in K_g alone, such as a grey piston and a ripple of the piston.
 
     The counts depend only on the sum of such perturbations, whose K_g is the sum of theirs. So the
-    total covariance stays the same, but it is no longer split by term.
+    total covariance stays the same, but it is no longer split by term. Groups whose channels are
+    independent are kept apart from the others, since the sum of both would not be of low rank.
     """
-    merged: dict[tuple[str, int, tuple[float, ...]], Group] = {}
+    merged: dict[tuple[str, int, tuple[float, ...], bool], Group] = {}
     for group in groups:
-        key = (group.kind, group.spectrum, group.relative_variances)
+        key = (group.kind, group.spectrum, group.relative_variances, group.is_within_channels)
         covariance = group.channel_covariance
         if key in merged:
             covariance = merged[key].channel_covariance + covariance

@@ -1,6 +1,7 @@
 """The noise of one scenario without its planets, and the limits of its description."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from darkfringe.arrays import Array
 from darkfringe.config.scenario import Scenario
 from darkfringe.instrument.optics import Optics
 from darkfringe.instrument.perturbations import PerturbationModel
-from darkfringe.leakage.autocorrelation import cosine_powers
+from darkfringe.leakage.autocorrelation import convolved, cosine_powers, covariance_of_sums
 from darkfringe.leakage.convergence import NoiseCovariance, sum_orders
 from darkfringe.leakage.derivatives import MeanDerivatives
-from darkfringe.leakage.expansion import Expansion, Product, Spectra
+from darkfringe.leakage.expansion import WHITE, Expansion, Product, Spectra
+from darkfringe.leakage.factored import FactoredCovariances, blocks_of_product
 from darkfringe.leakage.summands import Coherence
 from darkfringe.sky.light import Light, Sources
 
@@ -25,6 +27,13 @@ TILTED_DISC = "the tilted exozodi makes the noise change as the array turns"
 _DOUBTFUL_SHARE = 0.02
 # The number of frames, spread evenly over the observation, in which a tilted disc is looked at.
 _SAMPLED_FRAMES = 7
+
+
+class Cause(NamedTuple):
+    """One part S_j ρ_j of the noise: its name in the noise budget, and the key of its ρ_j."""
+
+    name: str
+    spectra: Spectra
 
 
 class NoiseModel:
@@ -49,6 +58,7 @@ class NoiseModel:
         self.sources = Sources(scenario, self.optics)
         self._moves_collectors = scenario.perturbations.moves_collectors
         self._read_covariance = self.optics.read_covariance(scenario.instrument.read_noise or 0.0)
+        self._powers: dict[Spectra, Array] = {}
 
     @cached_property
     def light(self) -> Light:
@@ -90,19 +100,69 @@ class NoiseModel:
         ideal = MeanDerivatives(self.optics, terms=[])
         return ideal.photon_covariance(ideal.coherence(self.light)) + self._read_covariance
 
-    def covariances(self, bands: list[slice]) -> Array:
-        """Return the noise's covariance in each band of frequency, (band, row, row).
+    @cached_property
+    def causes(self) -> list[Cause]:
+        """The parts of the noise: each entry of `white_noise`, and then each product."""
+        white = [Cause(name, WHITE) for name in self.white_noise]
+        return white + [Cause(product.name, product.spectra) for product in self.noise.products]
+
+    @cached_property
+    def factored(self) -> FactoredCovariances:
+        """The S_j of the `causes`, as blocks and modes.
+
+        The modes must serve at every frequency, so each S_j counts with its highest power.
+        """
+        matrices = [*self.white_noise.values(), *self.noise.products.values()]
+        peak_powers = np.array([self.powers(cause.spectra).max() for cause in self.causes])
+        variance = np.diag(self.noise.white)
+        sigma = np.sqrt(np.where(variance > 0, variance, 1))
+        kernels = len(self.optics.kernels)
+        return FactoredCovariances.of(lambda: matrices, peak_powers, sigma, kernels)
+
+    def powers(self, spectra: Spectra) -> Array:
+        """Return P_jm, the `cosine_powers` (coefficient,) of one autocorrelation ρ_j."""
+        if spectra not in self._powers:
+            self._powers[spectra] = cosine_powers(self.expansion.autocorrelation(spectra))
+        return self._powers[spectra]
+
+    def covariance(self, band: slice) -> Array:
+        """Return the noise's covariance (row, row) in a band of frequency.
 
         A band is a range of coefficients m of the cosine transform over time; m has m/2 cycles in
-        the observation. The band's covariance is the mean over that range of Σ_j S_j P_jm, where
-        P_jm are the `cosine_powers` of ρ_j. A band of all coefficients gives Σ(τ = 0).
+        the observation. The band's covariance is the mean over that range of Σ_j S_j P_jm. A band
+        of all coefficients gives Σ(τ = 0).
         """
-        band_powers = np.empty((len(bands), len(self.by_autocorrelation)))
-        for index, spectra in enumerate(self.by_autocorrelation):
-            powers = cosine_powers(self.expansion.autocorrelation(spectra))
-            band_powers[:, index] = [powers[band].mean() for band in bands]
-        matrices = np.array(list(self.by_autocorrelation.values()))
-        return np.tensordot(band_powers, matrices, 1)
+        total = np.zeros_like(self.noise.white)
+        for spectra, covariance in self.by_autocorrelation.items():
+            total += self.powers(spectra)[band].mean() * covariance
+        return total
+
+    def covariances(self, bands: list[slice]) -> FactoredCovariances:
+        """Return the `covariance` of each of many bands, as blocks and modes."""
+        powers = np.array([self.powers(cause.spectra) for cause in self.causes])
+        powers = powers.reshape(len(self.causes), len(self.optics.time))  # there may be no cause
+        return self.factored.combined(np.array([powers[:, band].mean(axis=1) for band in bands]))
+
+    def variances_of_sum(self, weights: Array) -> Array:
+        """Return what each of the `causes` adds to the variance of Σ_rt w_rt y_rt, (cause,).
+
+        For the `weights` w (row, frame) that is tr(S_j R_j), with R_j the `covariance_of_sums` of
+        the rows of w under ρ_j. Only its blocks and its projection on the modes are computed.
+        """
+        factored = self.factored
+        on_modes = factored.modes.T @ weights
+        variances = np.zeros(len(self.causes))
+        for spectra in self.by_autocorrelation:
+            has_spectra = np.array([cause.spectra == spectra for cause in self.causes], bool)
+            correlation = self.expansion.autocorrelation(spectra)
+            overlap = covariance_of_sums(on_modes, correlation)
+            variances[has_spectra] = np.tensordot(factored.cores[has_spectra], overlap)
+            blocks = factored.blocks[has_spectra]
+            if blocks.any():
+                smoothed = convolved(weights, correlation)
+                overlap = blocks_of_product(smoothed, weights, factored.kernels)
+                variances[has_spectra] += np.tensordot(blocks, overlap, 3)
+        return variances
 
     def photon_covariance(self, light: Light) -> Array:
         """Return the covariance of this light's photon noise, averaged over the frames.
@@ -155,8 +215,7 @@ class NoiseModel:
             in_frame = derivatives.coherence(self.light, slice(frame, frame + 1))
             deviation = Coherence(in_frame.value - mean.value, in_frame.slopes - mean.slopes)
             for product, covariance in self.expansion.of_order(1, deviation).items():
-                peak_power = cosine_powers(self.expansion.autocorrelation(product.spectra)).max()
-                total += covariance * peak_power
+                total += covariance * self.powers(product.spectra).max()
         return total / _SAMPLED_FRAMES
 
     def _non_gaussian_covariance(self) -> Array:

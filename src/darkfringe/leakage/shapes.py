@@ -24,7 +24,7 @@ from darkfringe.config.scenario import Scenario
 from darkfringe.instrument import colour
 from darkfringe.instrument.optics import Optics
 from darkfringe.leakage.derivatives import MeanDerivatives
-from darkfringe.leakage.expansion import summed_sensitivity
+from darkfringe.leakage.expansion import summed_sensitivity, times_channel_factor
 from darkfringe.leakage.summands import Coherence
 from darkfringe.sky.light import Sources
 
@@ -51,8 +51,43 @@ _REFERENCE_WAVELENGTH = 10e-6  # m; λ₀ only sets the unit of a weight
 _ROUNDING = 1e-12
 
 
+class Shape(NamedTuple):
+    """One shape G, as the factors in its formula. Many shapes share them, which saves memory.
+
+    Attributes
+    ----------
+    sensitivity : (row, row)
+        Σ_i D_ri D_r′i, or the covariance of some photon noise.
+    slope : (channel,)
+        (λ/λ₀)^p.
+    correlation : (channel, channel)
+        The factor that depends on ℓ.
+    """
+
+    sensitivity: Array
+    slope: Array
+    correlation: Array
+
+    @classmethod
+    def of_photons(cls, covariance: Array, optics: Optics) -> "Shape":
+        """Wrap a covariance (row, row) that needs no further factors."""
+        ones = np.ones(len(optics.wavelength))
+        return cls(covariance, ones, np.broadcast_to(ones, (len(ones), len(ones))))
+
+    def variance(self) -> Array:
+        """Return the diagonal of G, (row,)."""
+        by_kernel = np.diag(self.sensitivity).reshape(-1, len(self.slope))
+        return (by_kernel * self.slope**2).ravel()
+
+    def matrix(self) -> Array:
+        """Return G, (row, row)."""
+        by_channel = self.correlation * self.slope
+        by_channel *= self.slope[:, None]
+        return times_channel_factor(self.sensitivity, by_channel)
+
+
 class NoiseShapes(NamedTuple):
-    """The shapes G of one observation, each (row, row), by a label that holds for any star.
+    """The shapes G of one observation, by a label that holds for any star.
 
     Attributes
     ----------
@@ -65,9 +100,9 @@ class NoiseShapes(NamedTuple):
         The fluctuations of that light, which may have any spectrum in time.
     """
 
-    photons: dict[str, Array]
-    leaked_photons: dict[str, Array]
-    leakage: dict[str, Array]
+    photons: dict[str, Shape]
+    leaked_photons: dict[str, Shape]
+    leakage: dict[str, Shape]
 
 
 def noise_shapes(scenario: Scenario, combiner: Array | None = None) -> NoiseShapes:
@@ -90,7 +125,7 @@ def noise_shapes(scenario: Scenario, combiner: Array | None = None) -> NoiseShap
 
     coherence = ideal.coherence(sources.light(names))
     return NoiseShapes(
-        photons=photons,
+        photons={name: Shape.of_photons(noise, optics) for name, noise in photons.items()},
         leaked_photons=_leaked_photon_shapes(optics, _flux(coherence)),
         leakage=_leakage_shapes(optics, ideal, coherence),
     )
@@ -101,35 +136,37 @@ def _flux(coherence: Coherence) -> Array:
     return coherence.value[:, 0].real
 
 
-def _leaked_photon_shapes(optics: Optics, flux: Array) -> dict[str, Array]:
+def _leaked_photon_shapes(optics: Optics, flux: Array) -> dict[str, Shape]:
     """Return the photon noise of flux × (λ/λ₀)^p in every output, for each exponent p."""
     shapes = {}
     for exponent in _LEAKED_LIGHT_EXPONENTS:
         leaked = flux * (optics.wavelength / _REFERENCE_WAVELENGTH) ** exponent
         in_outputs = np.tile(leaked, (optics.outputs, 1))
-        shapes[f"leaked photons, p = {exponent}"] = optics.photon_covariance(in_outputs)
+        covariance = optics.photon_covariance(in_outputs)
+        shapes[f"leaked photons, p = {exponent}"] = Shape.of_photons(covariance, optics)
     return shapes
 
 
 def _leakage_shapes(
     optics: Optics, ideal: MeanDerivatives, coherence: Coherence
-) -> dict[str, Array]:
+) -> dict[str, Shape]:
     """Return G for each product that reaches the kernels, with each exponent and each length."""
-    kernels = len(optics.kernels)
-    same_band = optics.band == optics.band[:, None]
+    correlations = {
+        length: colour.correlation(optics.wavelength, length) for length in _CORRELATION_LENGTHS
+    }
+    same_band = optics.band == optics.band[:, None]  # each band has pistons of its own
+    of_pistons = {length: correlation * same_band for length, correlation in correlations.items()}
     shapes = {}
     for kinds, exponents in _EXPONENTS.items():
         sensitivity = _sensitivity_to_equal_errors(optics, ideal, coherence, kinds)
         if _vanishes(sensitivity, optics, coherence, kinds):
             continue
+        by_length = of_pistons if "piston" in kinds else correlations
         for exponent in exponents:
             slope = (optics.wavelength / _REFERENCE_WAVELENGTH) ** exponent
-            for length in _CORRELATION_LENGTHS:
-                by_channel = np.outer(slope, slope) * colour.correlation(optics.wavelength, length)
-                if "piston" in kinds:
-                    by_channel *= same_band  # each band has pistons of its own
+            for length, correlation in by_length.items():
                 label = f"{' × '.join(kinds)}, p = {exponent}, ℓ = {length}"
-                shapes[label] = sensitivity * np.tile(by_channel, (kernels, kernels))
+                shapes[label] = Shape(sensitivity, slope, correlation)
     return shapes
 
 

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import blas
 
 from darkfringe.arrays import Array
 
@@ -65,10 +66,16 @@ class Bands:
         """Undo `split`: turn each band's coefficients back into (..., frame) data."""
         return fft.idct(np.concatenate(pieces, axis=-1), norm="ortho", overwrite_x=True)
 
-    def scatter(self, data: Array) -> Array:
+    def scatter(self, data: Array, onto: Array | None = None) -> Array:
         """Each band's scatter matrix ∑_k c_k c_kᵀ, (band, row, row), for (row, frame) data.
 
         c_k (row,) is cosine coefficient k, and the sum runs over the band. Divided by the band's
-        size, it is the sample covariance at that frequency.
+        size, it is the sample covariance at that frequency. If the matrices of other data are given
+        as `onto`, these are added to them in place.
         """
-        return np.array([coefficients @ coefficients.T for coefficients in self.split(data)])
+        if onto is None:
+            onto = np.zeros((len(self.sizes), len(data), len(data)))
+        for total, coefficients in zip(onto, self.split(np.asarray(data, float)), strict=True):
+            # BLAS adds in place to a matrix in Fortran's order, which the transpose is.
+            blas.dgemm(1, coefficients, coefficients, 1, total.T, trans_b=True, overwrite_c=True)
+        return onto

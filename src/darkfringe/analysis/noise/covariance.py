@@ -7,11 +7,10 @@ pooling many observations, Hartlap's factor, and a model of low rank.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.arrays import Array, to_host
@@ -75,11 +74,20 @@ class PooledSums:
 
         They may be on a GPU, unless `in_time` asks for `by_band`. The sums are on the host.
         """
-        total = reduce(add, (cls._of_observation(data, in_time) for data in observations))
+        total = None
+        by_band = None
+        for data in observations:
+            sums = cls._of_observation(data)
+            total = sums if total is None else total + sums
+            if in_time:
+                by_band = Bands(data.shape[1]).scatter(data, onto=by_band)
+        assert total is not None
+        if by_band is not None:
+            total = replace(total, by_band=by_band)
         return replace(total, scatter=to_host(total.scatter), means=to_host(total.means))
 
     @classmethod
-    def _of_observation(cls, data: Array, in_time: bool) -> "PooledSums":
+    def _of_observation(cls, data: Array) -> "PooledSums":
         frames = data.shape[1]
         mean = data.mean(axis=1)
         return cls(
@@ -87,7 +95,6 @@ class PooledSums:
             means=np.outer(mean, mean) * frames,
             frames=frames,
             observations=1,
-            by_band=Bands(frames).scatter(data) if in_time else np.empty(0),
         )
 
     def __add__(self, other: "PooledSums") -> "PooledSums":
@@ -133,6 +140,22 @@ def white_noise_eigenvalues(rows: int, samples: float) -> tuple[float, float]:
     lowest = max(1 - spread, 0) ** 2 / _EDGE_MARGIN - _ROUNDING
     highest = _EDGE_MARGIN * (1 + spread) ** 2
     return lowest, highest
+
+
+def leading_eigenvectors(
+    matrix: Array, threshold: float, count: int | None = None
+) -> tuple[Array, Array]:
+    """Return a symmetric matrix's largest eigenvalues, rising, and their vectors (row, ·).
+
+    They are those above the `threshold`, or else the `count` largest, if that is given. Leaving out
+    the other vectors saves more than half of the time.
+    """
+    rows = len(matrix)
+    if count == 0 or rows == 0:
+        return np.zeros(0), np.zeros((rows, 0))
+    if count is None:
+        return linalg.eigh(matrix, subset_by_value=(threshold, np.inf))
+    return linalg.eigh(matrix, subset_by_index=(max(rows - count, 0), rows - 1))
 
 
 class Factors(NamedTuple):
@@ -185,11 +208,11 @@ def factor_analysis(sample: Array, samples: int, rank: int | None = None) -> Fac
     diagonal = variance
     for _ in range(_MAX_ITERATIONS):
         sigma = np.sqrt(diagonal)
-        eigenvalues, eigenvectors = np.linalg.eigh(sample / np.outer(sigma, sigma))
-        wanted = int(np.sum(eigenvalues > highest_by_chance)) if rank is None else rank
-        count = min(wanted, most_modes)
-        strengths = eigenvalues[rows - count :]
-        directions = eigenvectors[:, rows - count :]
+        scaled = sample / np.outer(sigma, sigma)
+        eigenvalues, eigenvectors = leading_eigenvectors(scaled, highest_by_chance, rank)
+        count = min(len(eigenvalues), most_modes)
+        strengths = eigenvalues[len(eigenvalues) - count :]
+        directions = eigenvectors[:, len(eigenvalues) - count :]
 
         remaining = variance / diagonal - directions**2 @ strengths
         outside_modes = np.maximum(1 - np.sum(directions**2, axis=1), _LEAST_SHARE_OUTSIDE_MODES)

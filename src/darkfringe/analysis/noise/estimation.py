@@ -18,6 +18,8 @@ import numpy as np
 
 from darkfringe.analysis.fitting.extraction import SpectrumEstimator
 from darkfringe.analysis.fitting.features import DepthEstimator
+from darkfringe.analysis.noise.band_sums import PooledBandSums
+from darkfringe.analysis.noise.band_whitening import BandWhitener
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.covariance import (
     PooledSums,
@@ -26,9 +28,9 @@ from darkfringe.analysis.noise.covariance import (
     sample_covariance,
 )
 from darkfringe.analysis.noise.fitted import FittedNoise
-from darkfringe.analysis.noise.in_time import BandSums, whitener_from_data, whitener_in_time
+from darkfringe.analysis.noise.in_time import whitener_from_data, whitener_in_time
 from darkfringe.analysis.noise.self_calibration import is_bright, whitener_without_planets
-from darkfringe.analysis.noise.whitening import Whitener
+from darkfringe.analysis.noise.whitening import MatrixWhitener, Whitener
 from darkfringe.analysis.target import Target
 from darkfringe.arrays import Array, inner
 from darkfringe.config.analysis import AnalysisSettings
@@ -88,19 +90,18 @@ class Noise:
         """
         planet_noise = self._target.planet_noise
         # A row's precision is the inverse of the variance that the other rows cannot predict.
-        # Both matrices are positive semi-definite, so the largest product is on the diagonal.
-        largest_share = np.max(planet_noise * self.whitener.precision)
+        largest_share = np.max(np.diag(planet_noise) * self.whitener.row_precisions())
         if not largest_share > _NEGLIGIBLE_PLANET_NOISE:
             return self
         if self._with_planets is None:
-            covariance = self.whitener.covariance + planet_noise
-            whitener = Whitener.of(covariance, method, bands=self.whitener.bands)
+            whitener = self.whitener.with_photon_noise(planet_noise, method)
             self._with_planets = Noise(whitener, self._target)
         return self._with_planets
 
     def _whitened(self, signal: Array) -> Array:
-        on_device = np.asarray(signal, like=self.whitener.matrix)
-        return self.whitener.whiten(on_device)
+        if isinstance(self.whitener, MatrixWhitener):  # only that kind may be on a GPU
+            signal = np.asarray(signal, like=self.whitener.matrix)
+        return self.whitener.whiten(signal)
 
 
 def modelled_whitener(
@@ -116,7 +117,7 @@ def modelled_whitener(
     model_frames = len(model.optics.time)
     if not settings.temporal:
         first_coefficient = 1 if centred and model_frames > 1 else 0
-        [covariance] = model.covariances([slice(first_coefficient, None)])
+        covariance = model.covariance(slice(first_coefficient, None))
         return Whitener.of(covariance, settings.whitening)
 
     bands = Bands(frames)
@@ -125,7 +126,7 @@ def modelled_whitener(
         start = band.start * model_frames // frames
         stop = band.stop * model_frames // frames
         model_bands.append(slice(start, max(stop, start + 1)))
-    return Whitener.of(model.covariances(model_bands), settings.whitening, bands=bands)
+    return BandWhitener(model.covariances(model_bands), bands, settings.whitening)
 
 
 class NoiseEstimator:
@@ -156,9 +157,11 @@ class NoiseEstimator:
         """
         if self._shared is not None:
             noise = self._shared
-            is_on_same_device = type(noise.whitener.matrix) is type(observations[0])
-            if not is_on_same_device:
-                noise = Noise(noise.whitener.on_device_of(observations[0]), self._target)
+            whitener = noise.whitener
+            if isinstance(whitener, MatrixWhitener):
+                is_on_same_device = type(whitener.matrix) is type(observations[0])
+                if not is_on_same_device:
+                    noise = Noise(whitener.on_device_of(observations[0]), self._target)
             return [noise] * len(observations)
         if self._settings.covariance == "self":
             return [self._self_calibrated(data) for data in observations]
@@ -215,8 +218,8 @@ class NoiseEstimator:
         bands = Bands(len(self._target.optics.time))
         covariances = self._fitted_noise.covariances(calibration, bands)
         if settings.temporal:
-            return Whitener.of(covariances, settings.whitening, bands=bands)
-        of_one_frame = np.average(covariances, axis=0, weights=bands.sizes)
+            return BandWhitener(covariances, bands, settings.whitening)
+        of_one_frame = covariances.combined(bands.sizes[None] / bands.frames).matrix(0)
         return Whitener.of(of_one_frame, settings.whitening)
 
     def _modelled_whitener(self) -> Whitener:
@@ -230,7 +233,7 @@ class NoiseEstimator:
         template = self._target.template
         if settings.temporal:
             frames = int(pool.frames // pool.observations)
-            sums = BandSums.of(pool.by_band, frames, int(pool.observations), template.centred)
+            sums = PooledBandSums(pool.by_band, frames, int(pool.observations), template.centred)
             return whitener_in_time(sums, template, settings.whitening, settings.rank)
         covariance, samples = pool.covariance(template.centred)
         return self._whitener_from_covariance(covariance, samples)

@@ -24,14 +24,21 @@ maximum. Many shapes are nearly alike, so the data hardly fix the single weights
 the last approach is slow. So while ln L rises, each step of ln θ also carries on part of the one
 before it (momentum), which halves the number of rounds.
 
+Each shape lies within the channels, or is made of a few smooth modes (`leakage/factored.py`). So
+the traces need only the blocks of a matrix and its projection on the modes, which `_evaluate` gets
+without any (row, row) matrix.
+
 The weights describe the instrument, and the shapes the star. So if the calibration is of another
 star, the weights are fitted with that star's shapes, and Σ_b is built from the target's.
 
 The manual has this in docs/analysis.md, "A fitted covariance".
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import lapack
 
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.whitening import require_noise_in_every_row
@@ -39,7 +46,16 @@ from darkfringe.arrays import Array
 from darkfringe.config.physical.setup import calibration_of
 from darkfringe.config.scenario import Scenario
 from darkfringe.errors import SingularCovarianceError
-from darkfringe.leakage.shapes import NoiseShapes, noise_shapes
+from darkfringe.leakage.factored import (
+    FactoredCovariances,
+    Projections,
+    apply_blocks,
+    block_diagonal,
+    blocks_of_product,
+    diagonal_blocks,
+    inverse_roots,
+)
+from darkfringe.leakage.shapes import NoiseShapes, Shape, noise_shapes
 
 # The g_m are smooth, so wider bands than those of the whitening serve the fit, and are quicker.
 _BANDS_PER_OCTAVE = 1
@@ -76,24 +92,31 @@ class FittedNoise:
         labels = list(_all_of(target) | _all_of(calibrator))
         self._is_photon_noise = np.isin(labels, [*target.photons, *calibrator.photons])
         self._is_leakage = np.isin(labels, [*target.leakage, *calibrator.leakage])
-        self._target_shapes = _stacked(target, labels)
+        kernels = len(scenario.instrument.kernels)
 
         # The fit works in units of each row's photon noise, since rows differ widely in size.
-        shapes = _stacked(calibrator, labels)
-        photon_noise = shapes[self._is_photon_noise].sum(axis=0)
-        require_noise_in_every_row(photon_noise)
-        self._sigma = np.sqrt(np.diag(photon_noise))
-        self._scaled_shapes = shapes / np.outer(self._sigma, self._sigma)
+        photon_variance = _photon_variance(calibrator)
+        require_noise_in_every_row(photon_variance)
+        self._sigma = np.sqrt(photon_variance)
+        shapes = _factored(calibrator, labels, kernels)
+        scaling = diagonal_blocks(1 / self._sigma, kernels)
+        self._scaled_shapes = replace(
+            shapes,
+            blocks=scaling @ shapes.blocks @ scaling,
+            modes=shapes.modes / self._sigma[:, None],
+        )
+        self._target_shapes = shapes if target is calibrator else _factored(target, labels, kernels)
 
-    def covariances(self, calibration: Array, wanted: Bands) -> Array:
-        """Fit a calibration (row, frame), and return the target's Σ_b (band, row, row).
+    def covariances(self, calibration: Array, wanted: Bands) -> FactoredCovariances:
+        """Fit a calibration (row, frame), and return the target's Σ_b.
 
         The `wanted` bands are those of the science data, which may have another number of frames.
         """
         frames = calibration.shape[1]
         bands = Bands(frames, _BANDS_PER_OCTAVE)
-        scatter = bands.scatter(calibration / self._sigma[:, None])
-        require_noise_in_every_row(scatter.sum(axis=0))
+        scaled = calibration / self._sigma[:, None]
+        require_noise_in_every_row(np.vecdot(scaled, scaled))
+        roots = [_fewest_columns(coefficients) for coefficients in bands.split(scaled)]
         spectra = _power_spectra(bands, frames)
         used = slice(1, None) if self._centred else slice(None)
 
@@ -101,10 +124,10 @@ class FittedNoise:
             weights=self._starting_weights(mean_powers=spectra @ bands.sizes / frames),
             shapes=self._scaled_shapes,
             spectra=spectra[:, used],
-            scatter=scatter[used],
+            roots=roots[used],
             counts=bands.sizes[used],
         )
-        return _covariance(weights, self._target_shapes, _power_spectra(wanted, frames))
+        return self._target_shapes.combined((weights @ _power_spectra(wanted, frames)).T)
 
     def _starting_weights(self, mean_powers: Array) -> Array:
         """Return θ (shape, spectrum) for the ideal photon noise, plus a little of everything else.
@@ -112,7 +135,7 @@ class FittedNoise:
         `mean_powers` (spectrum,) are the means of the g_m over all frequencies. A weight that
         starts at zero stays there. A shape that the calibration lacks keeps its first weight.
         """
-        traces = np.trace(self._scaled_shapes, axis1=1, axis2=2)
+        traces = self._scaled_shapes.variances().sum(axis=1)
         is_in_calibration = traces > 0
         weights = np.zeros((len(traces), len(mean_powers)))
         unit_traces = np.outer(traces[is_in_calibration], mean_powers)
@@ -122,15 +145,40 @@ class FittedNoise:
         return weights
 
 
-def _all_of(shapes: NoiseShapes) -> dict[str, Array]:
+def _all_of(shapes: NoiseShapes) -> dict[str, Shape]:
     return shapes.photons | shapes.leaked_photons | shapes.leakage
 
 
-def _stacked(shapes: NoiseShapes, labels: list[str]) -> Array:
-    """Return the shapes with these labels, (shape, row, row), with zeros for any that is absent."""
+def _photon_variance(shapes: NoiseShapes) -> Array:
+    """Return each row's variance from the photons and the readout, (row,)."""
+    any_shape = next(iter(shapes.leaked_photons.values()))
+    no_noise = np.zeros_like(any_shape.variance())
+    return sum((shape.variance() for shape in shapes.photons.values()), no_noise)
+
+
+def _factored(shapes: NoiseShapes, labels: list[str], kernels: int) -> FactoredCovariances:
+    """Return the stack of the shapes with these labels, with zeros for any that is absent."""
     by_label = _all_of(shapes)
-    absent = np.zeros_like(next(iter(by_label.values())))
-    return np.array([by_label.get(label, absent) for label in labels])
+    photon_variance = _photon_variance(shapes)
+    unit = np.where(photon_variance > 0, photon_variance, 1)
+
+    def matrices() -> Iterator[Array]:
+        return (shape.matrix() for shape in by_label.values())
+
+    # The shapes' sizes are arbitrary, so the modes must serve all of them equally well.
+    peaks = np.array([np.max(shape.variance() / unit) for shape in by_label.values()])
+    weights = 1 / np.where(peaks > 0, peaks, 1)
+    present = FactoredCovariances.of(matrices, weights, np.sqrt(unit), kernels)
+    has_label = np.equal.outer(labels, list(by_label))
+    return present.combined(has_label.astype(float))
+
+
+def _fewest_columns(coefficients: Array) -> Array:
+    """Return X with the scatter XXᵀ of the `coefficients` (row, ·), and at most a column a row."""
+    rows, count = coefficients.shape
+    if count <= rows:
+        return np.ascontiguousarray(coefficients)
+    return np.linalg.qr(coefficients.T, mode="r").T
 
 
 def _power_spectra(bands: Bands, calibration_frames: int) -> Array:
@@ -150,28 +198,29 @@ def _power_spectra(bands: Bands, calibration_frames: int) -> Array:
     return sums_in_bands / bands.sizes
 
 
-def _covariance(weights: Array, shapes: Array, spectra: Array) -> Array:
-    """Return Σ_b = ∑_jm θ_jm G_j g_mb, (band, row, row)."""
-    return np.tensordot(weights @ spectra, shapes, axes=(0, 0))
-
-
 def _maximise_likelihood(
-    weights: Array, shapes: Array, spectra: Array, scatter: Array, counts: Array
+    weights: Array, shapes: FactoredCovariances, spectra: Array, roots: list[Array], counts: Array
 ) -> Array:
     """Improve θ (shape, spectrum) until ln L settles, by the rounds of the module's docstring.
 
-    `shapes` are G_j, `spectra` g_mb, `scatter` S_b and `counts` n_b.
+    `shapes` are G_j, `spectra` g_mb and `counts` n_b. The `roots` X_b (row, ·) give S_b = X_b X_bᵀ.
     """
     history = [-np.inf, -np.inf]  # of ln L
     step = np.zeros_like(weights)
     for _ in range(_MAX_ROUNDS):
-        precision, log_determinants = _inverted(_covariance(weights, shapes, spectra))
-        history.append(-(counts @ log_determinants + np.vdot(precision, scatter)) / 2)
+        try:
+            fit = _evaluate(shapes.combined((weights @ spectra).T), roots, counts)
+        except np.linalg.LinAlgError:
+            raise SingularCovarianceError(
+                "the fitted covariance is singular: the calibration has no photon noise, or its "
+                "leakage is over 10⁷ times as large"
+            ) from None
+        history.append(fit.log_likelihood)
         if max(history[-3:]) - min(history[-3:]) < _SETTLED:
             break
 
-        seen = _traces(shapes, precision @ scatter @ precision) @ spectra.T
-        expected = (_traces(shapes, precision) * counts) @ spectra.T
+        seen = fit.weighed_scatter.traces_with(shapes) @ spectra.T
+        expected = (fit.precision.traces_with(shapes) * counts) @ spectra.T
         ratio = np.divide(seen, expected, out=np.ones_like(seen), where=seen * expected > 0)
         carried_on = _MOMENTUM * np.clip(step, -_LARGEST_CARRIED_STEP, _LARGEST_CARRIED_STEP)
         step = np.log(ratio)
@@ -181,20 +230,53 @@ def _maximise_likelihood(
     return weights
 
 
-def _traces(shapes: Array, matrices: Array) -> Array:
-    """Return tr(G_j A_b), (shape, band), for symmetric matrices A_b."""
-    return shapes.reshape(len(shapes), -1) @ matrices.reshape(len(matrices), -1).T
+class _Evaluation(NamedTuple):
+    """ln L for some Σ_b, and the two stacks in its derivatives: P_b and P_b S_b P_b."""
+
+    log_likelihood: float
+    precision: Projections
+    weighed_scatter: Projections
 
 
-def _inverted(covariances: Array) -> tuple[Array, Array]:
-    """Return the inverses (band, row, row) and the ln det (band,), from Cholesky's Σ = LLᵀ."""
-    try:
-        roots = np.linalg.cholesky(covariances)
-    except np.linalg.LinAlgError:
-        raise SingularCovarianceError(
-            "the fitted covariance is singular: the calibration has no photon noise, or its "
-            "leakage is over 10⁷ times as large"
-        ) from None
-    log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    inverse_roots = np.array([lapack.dtrtri(root, lower=True)[0] for root in roots])
-    return inverse_roots.swapaxes(1, 2) @ inverse_roots, log_determinants
+def _evaluate(covariances: FactoredCovariances, roots: list[Array], counts: Array) -> _Evaluation:
+    """Evaluate the likelihood of the covariances Σ = A + VCVᵀ, one for each band.
+
+    With M = VᵀA⁻¹V, a fit of the modes to data x has the amplitudes Zᵀx, where Z = A⁻¹VM⁻¹. Their
+    covariance is E = M⁻¹ + C, and they are independent of what the fit leaves. Therefore
+
+        det Σ = det A det M det E,    P = A⁻¹ + (ZE⁻¹ − A⁻¹V) Zᵀ,    VᵀP = E⁻¹Zᵀ.
+
+    This form of Woodbury's identity needs no inverse of C, which is nearly singular.
+    """
+    modes = covariances.modes
+    kernels = covariances.kernels
+    block_roots = np.linalg.cholesky(covariances.blocks)
+    block_precision = np.linalg.inv(covariances.blocks)
+    weighed_modes = apply_blocks(block_precision, modes)
+    fit_covariance, log_det_information = _inverted(modes.T @ weighed_modes)
+    amplitude_precision, log_det_amplitudes = _inverted(fit_covariance + covariances.cores)
+    fitting = weighed_modes @ fit_covariance  # Z
+    correction = fitting @ amplitude_precision - weighed_modes
+    precision_blocks = block_precision + blocks_of_product(correction, fitting, kernels)
+
+    chi_square = 0.0
+    scatter = Projections(np.empty_like(precision_blocks), np.empty_like(amplitude_precision))
+    for band, root in enumerate(roots):
+        amplitudes = fitting[band].T @ root
+        weighed = apply_blocks(block_precision[band], root) + correction[band] @ amplitudes
+        on_modes = amplitude_precision[band] @ amplitudes
+        chi_square += np.vdot(root, weighed)
+        scatter.blocks[band] = blocks_of_product(weighed, weighed, kernels)
+        scatter.on_modes[band] = on_modes @ on_modes.T
+
+    log_det_blocks = 2 * np.log(block_diagonal(block_roots)).sum(axis=1)
+    log_determinants = log_det_blocks + log_det_information + log_det_amplitudes
+    log_likelihood = -(counts @ log_determinants + chi_square) / 2
+    return _Evaluation(log_likelihood, Projections(precision_blocks, amplitude_precision), scatter)
+
+
+def _inverted(matrices: Array) -> tuple[Array, Array]:
+    """Return the inverses (band, mode, mode) of positive definite matrices, and their ln det."""
+    whitening = inverse_roots(matrices)
+    log_determinants = -2 * np.log(np.diagonal(whitening, axis1=1, axis2=2)).sum(axis=1)
+    return whitening.mT @ whitening, log_determinants

@@ -20,20 +20,31 @@ the variances along those depend on frequency:
 4. The modes are themselves fitted to noisy data, so new data have more variance outside them than
    these data show. `_spectra_of_new_data` adds it.
 
+The other directions are never needed one by one. With their shared variance p_b, and with U and P_b
+cut down to the modes, Σ_b = p_b D + D^½ U diag(P_b − p_b) Uᵀ D^½. That is the form which
+`band_whitening.py` takes.
+
 The manual has this in docs/analysis.md, "Whitening in time".
 """
 
-from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from darkfringe.analysis.noise.band_sums import BandSums, ObservedBandSums
+from darkfringe.analysis.noise.band_whitening import BandWhitener
 from darkfringe.analysis.noise.bands import Bands
-from darkfringe.analysis.noise.covariance import factor_analysis, white_noise_eigenvalues
+from darkfringe.analysis.noise.covariance import (
+    factor_analysis,
+    leading_eigenvectors,
+    white_noise_eigenvalues,
+)
 from darkfringe.analysis.noise.power_spectra import fit_power_spectra
-from darkfringe.analysis.noise.whitening import Whitener, require_noise_in_every_row
+from darkfringe.analysis.noise.whitening import require_noise_in_every_row
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
+from darkfringe.leakage.factored import FactoredCovariances, block_diagonal, diagonal_blocks
 
 # A mode is strong if its eigenvalue is so many times the largest that white noise would give. The
 # eigenvector of a weaker one is too noisy, and it is better found among the smooth modes.
@@ -49,160 +60,144 @@ _SLOW_WEIGHT_EXPONENT = -0.5
 _MOST_LEVERAGE = 0.8
 
 
-@dataclass(frozen=True, eq=False)
-class BandSums:
-    """What one or more observations of equal length say about the noise in each band.
+class _LearntWhitener(BandWhitener):
+    """The whitener of a Σ_b whose modes are the same in all bands, and do not correlate.
 
-    Attributes
-    ----------
-    scatter : (band, row, row)
-        The sum of c_k c_kᵀ over the band's cosine coefficients c_k, in all observations.
-    counts : (band,)
-        The number of terms in each of those sums.
-    bands : Bands
-        The bands of one observation.
+    Its W_b is U P_b^−½ Uᵀ D^−½, which keeps each row close to its channel, and serves as `zca`. For
+    `pca` it is P_b^−½ Uᵀ D^−½, with the rows sorted by their mean variance.
     """
 
-    scatter: Array
-    counts: Array
-    bands: Bands
+    def whiten_for_display(self, data: Array) -> Array:
+        """Whiten, and for `pca` turn the rows into the directions U."""
+        white = self.whiten(data)
+        if self.method == "pca":
+            return self._by_rising_variance.T @ white
+        return white
 
-    @classmethod
-    def of(cls, scatter: Array, frames: int, observations: int, centred: bool) -> "BandSums":
-        """Describe a sum of `Bands.scatter` over `observations` of `frames` frames each.
-
-        If the science data are `centred`, band 0, the mean over time, is left out.
-        """
-        bands = Bands(frames)
-        counts = bands.sizes * observations
-        if centred:
-            scatter = scatter.copy()
-            scatter[0] = 0
-            counts[0] = 0
-        return cls(scatter, counts, bands)
-
-    @property
-    def samples(self) -> int:
-        """The number of coefficients in all bands together."""
-        return int(self.counts.sum())
-
-    def covariance(self, weights: Array | float = 1.0) -> Array:
-        """The covariance (row, row) of all coefficients, with `weights` (band,) on their bands."""
-        weights = np.broadcast_to(weights, self.counts.shape)
-        return np.tensordot(weights, self.scatter, 1) / (weights @ self.counts)
+    @cached_property
+    def _by_rising_variance(self) -> Array:
+        """All of U, (row, direction), sorted."""
+        mean = self.covariances.combined(self.bands.sizes[None])
+        modes = mean.modes / np.sqrt(block_diagonal(mean.blocks[0]))[:, None]
+        directions = np.linalg.qr(modes, mode="complete").Q
+        excess = np.zeros(len(directions))  # over the variance of the other directions
+        excess[: modes.shape[1]] = np.diag(mean.cores[0])
+        return directions[:, np.argsort(excess)]
 
 
 def whitener_from_data(
     data: Array, template: Template, method: str = "zca", rank: int | None = None
-) -> Whitener:
+) -> BandWhitener:
     """Apply `whitener_in_time` to one observation (row, frame), all of which is taken for noise."""
-    frames = data.shape[1]
-    scatter = Bands(frames).scatter(data)
-    sums = BandSums.of(scatter, frames, observations=1, centred=template.centred)
-    return whitener_in_time(sums, template, method, rank)
+    return whitener_in_time(ObservedBandSums(data, template.centred), template, method, rank)
 
 
 def whitener_in_time(
     sums: BandSums, template: Template, method: str = "zca", rank: int | None = None
-) -> Whitener:
-    """Estimate Σ_b by the four steps above, and return its whitener, (band, row, row).
+) -> BandWhitener:
+    """Estimate Σ_b by the four steps above, and return its whitener.
 
     The `template` only gives the shape (kernel, channel, frame) of the data to be whitened, which
     may have another number of frames than the observations in `sums`. `method` is `zca`, `pca` or
-    `diagonal`; see `_assemble`. If `rank` is given, the modes are the `rank` strongest directions.
+    `diagonal`. If `rank` is given, the modes are the `rank` strongest directions.
     """
     kernels, _, frames = template.shape
     bands = Bands(frames)
     covariance = sums.covariance()
-    require_noise_in_every_row(covariance)
+    require_noise_in_every_row(np.diag(covariance))
+    diagonal = factor_analysis(covariance, sums.samples, rank).diagonal
+    sigma = np.sqrt(diagonal)
 
-    sigma = np.sqrt(factor_analysis(covariance, sums.samples, rank).diagonal)
-    scaled = replace(sums, scatter=sums.scatter / sigma / sigma[:, None])
+    modes = _find_modes(sums, covariance / np.outer(sigma, sigma), sigma, kernels, rank)
+    rows, mode_count = modes.shape
+    powers, counts = _measured_powers(sums, sigma, modes)
+    spectra = _spectra_of_new_data(powers, counts, mode_count, sums, bands)
 
-    modes, others = _find_modes(scaled, kernels, rank)
-    mode_count = modes.shape[1]
-    powers, counts = _measured_powers(scaled, modes, others)
-    spectra = _spectra_of_new_data(powers, counts, mode_count, scaled, bands)
+    # If every direction is a mode, any p_b gives the same Σ_b, and the least loses fewest digits.
+    shared = spectra[mode_count] if mode_count < rows else spectra.min(axis=0)
+    excess = (spectra[:mode_count] - shared).T  # (band, mode)
+    covariances = FactoredCovariances(
+        blocks=diagonal_blocks(np.outer(shared, diagonal), kernels),
+        modes=sigma[:, None] * modes,
+        cores=excess[:, None] * np.eye(mode_count),
+    )
+    return _LearntWhitener(covariances, bands, method)
 
-    # The directions that follow the modes all take the last spectrum.
-    spectrum_of_direction = np.minimum(np.arange(len(sigma)), mode_count)
-    variances = spectra[spectrum_of_direction].T
-    return _assemble(np.hstack([modes, others]), variances, sigma, bands, method)
 
+def _find_modes(
+    sums: BandSums, scaled_covariance: Array, sigma: Array, kernels: int, rank: int | None
+) -> Array:
+    """Return the orthonormal modes (row, mode), in units of `sigma`, which is D^½.
 
-def _find_modes(sums: BandSums, kernels: int, rank: int | None) -> tuple[Array, Array]:
-    """Split the space of rows into the modes (row, mode) and the other directions (row, other).
-
-    Together they are orthonormal. The modes are of three kinds, each taken from the directions
-    that the kinds before it have left: strong ones, smooth ones, and those that stand out.
+    They are of three kinds, each taken from the directions that the kinds before it have left:
+    strong ones, smooth ones, and those that stand out.
     """
-    eigenvalues, eigenvectors = np.linalg.eigh(sums.covariance())
-    rows = len(eigenvalues)
-    if rank is not None:
-        first_mode = max(rows - rank, 0)
-        return eigenvectors[:, first_mode:], eigenvectors[:, :first_mode]
-
+    rows = len(sigma)
     _, highest_by_chance = white_noise_eigenvalues(rows, sums.samples)
-    is_strong = eigenvalues > _STRONG * highest_by_chance
-    strong = eigenvectors[:, is_strong]
-    smooth, others = _split_off_smooth(sums, eigenvectors[:, ~is_strong], kernels)
+    _, strong = leading_eigenvectors(scaled_covariance, _STRONG * highest_by_chance, rank)
+    if rank is not None:
+        return strong
 
-    modes = [strong, smooth]
+    modes = np.hstack([strong, _smooth_modes(sums, sigma, strong, kernels)])
     slow_limits = [limit for limit in _SLOW_COEFFICIENTS if limit < sums.bands.frames]
     for limit in [sums.bands.frames, *slow_limits]:
-        if others.size:
-            outliers, others = _split_off_outliers(sums, others, limit)
-            modes.append(outliers)
-    return np.hstack(modes), others
+        if modes.shape[1] < rows:
+            modes = np.hstack([modes, _outliers(sums, sigma, modes, limit)])
+    return modes
 
 
-def _split_off_smooth(sums: BandSums, directions: Array, kernels: int) -> tuple[Array, Array]:
-    """Split the span of `directions` (row, ·) into what is smooth in wavelength, and the rest.
+def _smooth_modes(sums: BandSums, sigma: Array, modes: Array, kernels: int) -> Array:
+    """Return the directions (row, ·) outside the `modes` that are smooth in wavelength.
 
     Leakage varies smoothly over the channels. So a mode that is too weak to be seen, and yet
     matters at the lowest frequencies, lies close to the polynomials of low degree in each kernel.
     """
-    channels = len(directions) // kernels
+    channels = len(sigma) // kernels
     affordable = sums.samples // (_SAMPLES_PER_SMOOTH_MODE * kernels) + 1
     degree = min(_SMOOTH_MODES_PER_KERNEL, channels, affordable) - 1
     legendre = legvander(np.linspace(-1, 1, channels), degree)
     polynomials = np.kron(np.eye(kernels), legendre)  # (row, kernel × polynomial)
-
-    # The first left singular vectors span what the directions hold of the polynomials.
-    rotated = directions @ np.linalg.svd(directions.T @ polynomials).U
-    smooth, others = np.hsplit(rotated, [polynomials.shape[1]])
+    smooth = np.linalg.qr(np.hstack([modes, polynomials])).Q[:, modes.shape[1] :]
 
     # Σ_b has no correlations between modes. Turn them so that this holds best for the slow noise.
-    slow_covariance = sums.covariance(sums.bands.frequency**_SLOW_WEIGHT_EXPONENT)
-    axes = np.linalg.eigh(smooth.T @ slow_covariance @ smooth).eigenvectors
-    return smooth @ axes, others
+    slow_weights = sums.bands.frequency**_SLOW_WEIGHT_EXPONENT
+    slow_scatter = np.tensordot(slow_weights, sums.along(smooth / sigma[:, None]), 1)
+    return smooth @ np.linalg.eigh(slow_scatter).eigenvectors
 
 
-def _split_off_outliers(sums: BandSums, directions: Array, limit: int) -> tuple[Array, Array]:
-    """Split the span of `directions` (row, ·) into the axes that stand out, and the rest.
+def _outliers(sums: BandSums, sigma: Array, modes: Array, limit: int) -> Array:
+    """Return the principal axes (row, ·) outside the `modes` that stand out.
 
     An axis stands out if its variance in the first `limit` cosine coefficients lies further from
-    the mean of all axes, above or below, than it would in white noise.
+    the mean of all such axes, above or below, than it would in white noise.
     """
-    is_included = sums.bands.edges[1:] <= limit
-    covariance = directions.T @ sums.covariance(is_included) @ directions
-    variances, axes = np.linalg.eigh(covariance)
-    lowest, highest = white_noise_eigenvalues(len(variances), sums.counts[is_included].sum())
-    level = variances.mean()
-    stands_out = (variances > highest * level) | (variances < lowest * level)
-    return directions @ axes[:, stands_out], directions @ axes[:, ~stands_out]
+    band_count = int(np.sum(sums.bands.edges[1:] <= limit))
+    samples = sums.counts[:band_count].sum()
+    root = sums.root(band_count, sigma)
+    root -= modes @ (modes.T @ root)
+    axis_count = len(modes) - modes.shape[1]
+    level = np.vdot(root, root) / axis_count
+    lowest, highest = white_noise_eigenvalues(axis_count, samples)
+
+    if samples <= axis_count:
+        # No variance is too low for so few samples. XXᵀ has the eigenvalues of the smaller XᵀX.
+        variances, mixtures = leading_eigenvectors(root.T @ root, highest * level)
+        return root @ mixtures / np.sqrt(variances)
+    # The modes are given the mean variance, so that they do not stand out again.
+    variances, axes = np.linalg.eigh(root @ root.T + level * modes @ modes.T)
+    return axes[:, (variances > highest * level) | (variances < lowest * level)]
 
 
-def _measured_powers(sums: BandSums, modes: Array, others: Array) -> tuple[Array, Array]:
+def _measured_powers(sums: BandSums, sigma: Array, modes: Array) -> tuple[Array, Array]:
     """The sums of squares (series, band) along the directions, and their numbers of terms.
 
-    Each mode is a series. The `others`, if there are any, together make one more.
+    Each mode is a series. The other directions, if there are any, together make one more.
     """
-    powers = np.sum(sums.scatter @ modes * modes, axis=1).T
+    powers = np.diagonal(sums.along(modes / sigma[:, None]), axis1=1, axis2=2).T
     counts = np.tile(sums.counts, (len(powers), 1))
-    other_count = others.shape[1]
+    other_count = len(modes) - modes.shape[1]
     if other_count:
-        shared_power = np.tensordot(sums.scatter, others @ others.T)
+        shared_power = sums.diagonals() @ sigma**-2 - powers.sum(axis=0)
         powers = np.vstack([powers, shared_power])
         counts = np.vstack([counts, sums.counts * other_count])
     return powers, counts
@@ -242,23 +237,3 @@ def _spectra_of_new_data(
     leverage = np.minimum(slope_variance @ mode_spectra / fitted, _MOST_LEVERAGE)
     spectra = fit_power_spectra(powers / (1 - leverage), counts, sums.bands, wanted)
     return spectra + slope_variance @ spectra[:mode_count]
-
-
-def _assemble(
-    directions: Array, variances: Array, sigma: Array, bands: Bands, method: str
-) -> Whitener:
-    """Build the whitener from U (row, direction), P (band, direction) and D^½ (row,).
-
-    No band needs an eigendecomposition, since W_b = P_b^−½ Uᵀ D^−½ whitens Σ_b. For `zca` it is
-    turned back to the rows by U, and for `pca` its rows are sorted by their mean variance. These
-    differ from the matrices of `Whitener.of` by a rotation, which changes no test or fit.
-    """
-    patterns = sigma[:, None] * directions
-    covariance = (patterns * variances[:, None]) @ patterns.T
-    if method == "diagonal":
-        return Whitener.of(covariance, method, bands=bands)
-    matrix = directions.T / sigma / np.sqrt(variances)[..., None]
-    if method == "pca":
-        by_rising_variance = np.argsort(bands.sizes @ variances)
-        return Whitener(covariance, matrix[:, by_rising_variance], bands=bands)
-    return Whitener(covariance, directions @ matrix, bands=bands)

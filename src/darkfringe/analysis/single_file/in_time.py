@@ -62,10 +62,9 @@ def has_slow_noise(template: Template, residual: Array) -> bool:
     """Whether some mode of the (row, frame) residual is clearly stronger at low frequencies."""
     whitener = whitener_from_data(residual, template)
     bands = whitener.bands
-    assert bands is not None
     is_slow = bands.edges[:-1] < _SLOW_SHARE * bands.frames + _FEWEST_SLOW_COEFFICIENTS
     slow_sizes = np.where(is_slow, bands.sizes, 0)
-    slow_covariance = np.tensordot(slow_sizes / slow_sizes.sum(), whitener.covariance, 1)
-    fast_precision = whitener.precision[-1]
+    slow_covariance = whitener.covariances.combined(slow_sizes[None] / slow_sizes.sum()).matrix(0)
+    fast_precision = whitener.precisions.matrix(-1)
     variance_ratios = np.linalg.eigvals(fast_precision @ slow_covariance).real
     return bool(variance_ratios.max() > _SLOW_EXCESS)
