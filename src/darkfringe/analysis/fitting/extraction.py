@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from darkfringe.analysis.noise.bands import Bands
+from darkfringe.analysis.noise.band_whitening import BandWhitener
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.errors import DarkfringeError
@@ -79,16 +79,15 @@ class Basis:
         templates' cosine coefficients (docs/analysis.md, "Whitening in time").
         """
         planets, kernels, channels, frames = self.templates.shape
-        precision = whitener.precision
-        if whitener.bands is not None:
-            products = np.einsum("bnimj,bij->nimj", self._overlaps_by_band, precision)
+        if isinstance(whitener, BandWhitener):
+            products = self._products_in_bands(whitener)
         elif not whitener.is_stationary:
             by_row = self.templates.reshape(planets, -1, frames)
-            products = np.einsum("tij,nit,mjt->nimj", precision, by_row, by_row)
+            products = np.einsum("tij,nit,mjt->nimj", whitener.precision, by_row, by_row)
         elif whitener.is_diagonal:
-            return self._uncorrelated_information(np.diag(precision))
+            return self._uncorrelated_information(whitener.row_precisions())
         else:
-            products = self._overlaps * precision[:, None, :]
+            products = self._overlaps * whitener.precision[:, None, :]
         by_kernel = products.reshape(planets, kernels, channels, planets, kernels, channels)
         return by_kernel.sum(axis=(1, 4)).reshape(planets * channels, -1)
 
@@ -111,13 +110,17 @@ class Basis:
         series = self.templates.reshape(-1, frames)
         return (series @ series.T).reshape(planets, rows, planets, rows)
 
-    @cached_property
-    def _overlaps_by_band(self) -> Array:
-        """Each band's part of `_overlaps`, (band, planet, row, planet, row)."""
+    def _products_in_bands(self, whitener: BandWhitener) -> Array:
+        """Σ_b Σ_k T_nik P_bij T_mjk, (planet, row, planet, row), over each band's coefficients."""
         planets, kernels, channels, frames = self.templates.shape
-        rows = kernels * channels
-        overlaps = Bands(frames).scatter(self.templates.reshape(-1, frames))
-        return overlaps.reshape(-1, planets, rows, planets, rows)
+        shape = (planets, kernels * channels) * 2
+        by_band = whitener.bands.split(self.templates.reshape(-1, frames))
+        products = np.zeros(shape)
+        for band, coefficients in enumerate(by_band):
+            overlaps = (coefficients @ coefficients.T).reshape(shape)
+            overlaps *= whitener.precisions.matrix(band)[:, None, :]
+            products += overlaps
+        return products
 
 
 class NormalEquations:
