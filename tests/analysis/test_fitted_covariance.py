@@ -45,7 +45,7 @@ def test_it_is_told_nothing_of_the_perturbations():
     perturbed = scenario(SMALL, PESSIMISTIC, ripple(1, 0.3))
     [calibration] = calibrations(perturbed, 1)
     told, untold = (
-        FittedNoise(system, centred=False).covariances(calibration, Bands(240))
+        FittedNoise(system, centred=False).covariances(calibration, Bands(240)).matrices()
         for system in (perturbed, scenario(SMALL))
     )
     np.testing.assert_array_equal(told, untold)
@@ -63,7 +63,7 @@ def test_the_shape_of_piston_is_that_of_finite_differences(array):
         ahead, behind = (simulator.expected_counts(piston=p).values for p in (piston, -piston))
         derivatives.append((kernels @ (ahead - behind).sum(axis=0)[..., 0]).ravel() / (2 * step))
     expected = np.transpose(derivatives) @ derivatives
-    shape = noise_shapes(system).leakage["piston, p = 0, ℓ = inf"]
+    shape = noise_shapes(system).leakage["piston, p = 0, ℓ = inf"].matrix()
     np.testing.assert_allclose(shape, expected, atol=1e-5 * expected.max())
 
 
@@ -76,7 +76,9 @@ def test_amplitude_alone_is_a_shape_only_where_it_leaks():
 def test_it_finds_the_photon_noise_of_more_dust_than_it_was_told():
     dusty = scenario(SMALL, {"scene.exozodi.level": 30})
     noise = FittedNoise(scenario(SMALL), centred=False)
-    fitted = np.mean([noise.covariances(c, Bands(240))[-1] for c in calibrations(dusty, 8)], axis=0)
+    fitted = np.mean(
+        [noise.covariances(c, Bands(240)).matrix(-1) for c in calibrations(dusty, 8)], axis=0
+    )
     dark_outputs = df.Simulator(dusty).expected_counts().sum("source").values[2:]
     ratio = np.diag(fitted) / dark_outputs.sum(axis=0).mean(axis=-1)
     assert np.abs(ratio - 1).max() < 4 * np.sqrt(2 / (8 * 240))

@@ -9,7 +9,7 @@ from scipy import fft, linalg, stats
 from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.forecasting.estimated_covariance import estimation_cost
 from darkfringe.forecasting.planet_batches import _solve
-from darkfringe.forecasting.signal_to_noise import variance_of_sum, variance_of_waves
+from darkfringe.forecasting.signal_to_noise import variance_of_waves
 from darkfringe.instrument.terms import Sampling
 from darkfringe.leakage.autocorrelation import (
     autocorrelation,
@@ -48,7 +48,7 @@ def test_frames_and_waves_give_the_same_variance():
     phases = 2 * np.pi * np.outer(harmonics, np.arange(frames)) / frames
     frame_weights = wave_weights.T @ np.cos(phases) * np.sqrt(2 / frames)
 
-    by_frames = variance_of_sum(covariance, covariance_of_sums(frame_weights, correlation))
+    by_frames = np.vdot(covariance, covariance_of_sums(frame_weights, correlation))
     by_waves = variance_of_waves(covariance, wave_weights, fourier_powers(correlation)[harmonics])
     assert by_waves == pytest.approx(by_frames)
 

@@ -134,7 +134,7 @@ class Analysis:
         require_memory("the whitening", singly_and_stacked)
         optics = self._target.optics
         white = [
-            measurement.noise.whitener.whiten(measurement.data)
+            measurement.noise.whitener.whiten_for_display(measurement.data)
             for measurement in self._for_tests(cubes)
         ]
         stack = np.reshape(white, (-1, *optics.cube_shape))

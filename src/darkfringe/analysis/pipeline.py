@@ -251,7 +251,7 @@ class Pipeline:
     def _test_both(self, empty: Measurement, science: Measurement) -> Records:
         """Test both observations, and say how much the planets' photons add to yᵀy in h1."""
         whitener = science.noise.whitener
-        precision = whitener.averaged(whitener.precision)
+        precision = whitener.mean_precision
         planet_covariance = np.asarray(self.target.actual.planet_noise, like=science.data)
         frames = science.data.shape[-1]
         added_energy = frames * inner(precision, planet_covariance)  # n · tr(Σ⁻¹ Σ_planets)
@@ -321,9 +321,9 @@ class Pipeline:
         return Records.single(
             map=image.values,
             map_axis=image.axis,
-            error_covariance=whitener.averaged(whitener.covariance),
-            white_model=science.noise.model,
-            white_data=whitener.whiten(science.data),
+            error_covariance=whitener.mean_covariance,
+            white_model=whitener.whiten_for_display(self.target.signal),
+            white_data=whitener.whiten_for_display(science.data),
         )
 
 

@@ -74,7 +74,7 @@ def covariance_of_sums(weights: Array, correlation: Array) -> Array:
 
 
 def convolved(weights: Array, correlation: Array) -> Array:
-    """Return Σ_t′ ρ(t − t′) w_t′, (sum, frame), by FFTs that are padded so as not to wrap around."""
+    """Return Σ_t′ ρ(t − t′) w_t′, (sum, frame), by FFTs padded so that they do not wrap around."""
     if not correlation[1:].any():  # white noise
         return correlation[0] * weights
     frames = len(correlation)

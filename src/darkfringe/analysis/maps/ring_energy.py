@@ -41,7 +41,7 @@ class EnergyInTime:
         self._spokes = spokes
 
         # Relative to the mean covariance, the precisions have no unit and weigh all rows alike.
-        relative = whitener.precision @ whitener.averaged(whitener.covariance)
+        relative = whitener.precision @ whitener.mean_covariance
         strengths, vectors = np.linalg.eigh(np.tensordot(relative, relative, ((1, 2), (2, 1))))
         loadings = vectors[:, strengths > _WEAKEST_COMPONENT].T  # V, (component, band)
         self._components = np.tensordot(loadings, whitener.precision, 1).astype(np.float32)  # Q

@@ -159,11 +159,6 @@ class BandWhitener(Whitener):
         """The `precisions` written out, (band, row, row). With many rows, that is a large array."""
         return np.array([self.precisions.matrix(band) for band in range(len(self.bands.sizes))])
 
-    @property
-    def covariance(self) -> Array:
-        """The `covariances` written out, (band, row, row)."""
-        return self.covariances.matrices()
-
     @cached_property
     def mean_covariance(self) -> Array:
         """Σ (row, row), averaged over all cosine coefficients."""

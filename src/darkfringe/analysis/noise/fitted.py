@@ -178,7 +178,7 @@ def _fewest_columns(coefficients: Array) -> Array:
     rows, count = coefficients.shape
     if count <= rows:
         return np.ascontiguousarray(coefficients)
-    return np.linalg.qr(coefficients.T, mode="r").T
+    return np.linalg.qr(coefficients.T).R.T
 
 
 def _power_spectra(bands: Bands, calibration_frames: int) -> Array:

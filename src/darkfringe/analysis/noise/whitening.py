@@ -82,12 +82,6 @@ class Whitener(ABC):
     def mean_precision(self) -> Array:
         """WᵀW, averaged over frequency."""
 
-    def averaged(self, matrices: Array) -> Array:
-        """Average `matrices` (band, row, row) over frequency. Without bands they stay as they are."""
-        if self.bands is None:
-            return matrices
-        return np.tensordot(self.bands.sizes / self.bands.frames, matrices, 1)
-
     @abstractmethod
     def row_precisions(self) -> Array:
         """Return the diagonal of WᵀW, (..., row)."""
