@@ -45,14 +45,19 @@ def reduce_block(
 def observations(
     folder: Path, reduction: Reduction, variable: str, block: range
 ) -> Iterator[Array]:
-    """Yield a variable's observation, (row, frame), for each realisation of a block."""
+    """Yield a variable's observation, (row, frame), for each realisation of a block.
+
+    It is read-only, since all analyses get the same one and share what they derive from it.
+    """
     if reduction.cubes is None:
         cubes = reduction.realisations.draw(variable, block)
     else:
         reader = CubeReader(folder / reduction.cubes, variable)
         cubes = (reader.read(index) for index in block)
     for cube in cubes:
-        yield cube.reshape(-1, cube.shape[-1])
+        observation = cube.reshape(-1, cube.shape[-1])
+        observation.flags.writeable = False
+        yield observation
 
 
 def observations_on_gpu(reduction: Reduction, variable: str, batch: Sequence[int]) -> Array:
