@@ -17,7 +17,7 @@ def test_the_shipped_campaigns_use_every_figure():
     for path in ROOT.glob("config/*.yaml"):
         planned += planned_figures(load_campaign(path))
     of_files = {"plot_files"}
-    assert {figure.plot.__name__ for figure in planned} | of_files == set(figures.__all__)
+    assert {figure.plot for figure in planned} | of_files == set(figures.__all__)
     assert "correlation_maps_m_star_ideal" in figure_names(ROOT / "config" / "paper.yaml")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot as plt
 
+import darkfringe.figures
 from darkfringe.config.campaign import load_campaign
 from darkfringe.figures.style import STYLE
 from darkfringe.report.drawing import open_source
@@ -56,7 +57,8 @@ def drawn(tmp_path_factory):
     matplotlib.use("agg")
     figures = {}
     for planned in planned_figures(load_campaign(campaign)):
-        figures[planned.name] = planned.plot(open_source(folder / "out", planned))
+        plot = getattr(darkfringe.figures, planned.plot)
+        figures[planned.name] = plot(open_source(folder / "out", planned))
         plt.close()
     return figures
 

@@ -66,7 +66,7 @@ def words_of(markup):
 def drawn(finished, name):
     campaign, folder = finished
     [planned] = [figure for figure in planned_figures(campaign) if figure.name == name]
-    figure = planned.plot(open_source(folder, planned))
+    figure = getattr(figures, planned.plot)(open_source(folder, planned))
     plt.close(figure)
     return figure
 
@@ -165,7 +165,7 @@ def test_every_scenario_with_a_planet_gets_its_own_spectrum(finished):
 def test_many_scenarios_get_several_figures_of_spectra(tmp_path):
     scenarios = {f"s{index}": {} for index in range(13)}
     planned = planned_figures(load_campaign(write_campaign(tmp_path, scenarios=scenarios)))
-    of_spectra = [figure for figure in planned if figure.plot is figures.plot_spectra_by_scenario]
+    of_spectra = [figure for figure in planned if figure.plot == "plot_spectra_by_scenario"]
     assert len({figure.name for figure in of_spectra}) == 2
     assert {scenario for figure in of_spectra for scenario, _ in figure.source} == set(scenarios)
 

@@ -6,14 +6,14 @@ from importlib import import_module
 gc.disable()  # nothing that is imported is garbage, and looking for some takes a fifth longer
 for name in (
     "darkfringe.campaign.run",
-    "astropy.io.fits",
+    "darkfringe.report.drawing",
     "dask.array",
     "distributed.nanny",
-    "fontTools.subset",
     "lmfit",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
     "numba.np.arrayobj",
+    "scipy.stats",
 ):
     import_module(name)
 gc.freeze()

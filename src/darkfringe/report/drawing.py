@@ -10,21 +10,22 @@ import matplotlib
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
+from darkfringe import figures
 from darkfringe.figures.style import STYLE
+from darkfringe.report.arrangement import arrange, pin_axis_labels
 from darkfringe.report.lean_font import lean_font_style
 from darkfringe.report.planned_figure import PlannedFigure
 from darkfringe.storage import files, layout, stores
 
-_SAVE_OPTIONS: dict[str, Any] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},  # faster than the default of 6
-    "pdf": {"metadata": {"CreationDate": None}},  # without a date, equal figures are equal files
-}
+_PNG_OPTIONS = {"compress_level": 3}  # faster than the default of 6
+_PDF_METADATA = {"CreationDate": None}  # without a date, equal figures are equal files
 _MATPLOTLIB_LOCK = threading.Lock()  # matplotlib is not thread-safe, and a worker may have threads
 
 
 def draw(folder: Path, planned: PlannedFigure) -> None:
     """Draw a planned figure from the stores of a results folder, and write it and its caption."""
-    save_figure(planned.plot, open_source(folder, planned), folder / layout.FIGURES, planned.name)
+    plot = getattr(figures, planned.plot)
+    save_figure(plot, open_source(folder, planned), folder / layout.FIGURES, planned.name)
     # Snakemake reads a caption as a Jinja template of reStructuredText, so all signs are escaped.
     escaped_caption = re.sub(r"([^\w\s,]|_)", r"\\\1", planned.caption)
     files.write_text(folder / layout.caption(planned.name), escaped_caption + "\n\n")
@@ -42,17 +43,11 @@ def save_figure(plot: Callable[[Any], Figure], data: Any, folder: Path, name: st
     with _MATPLOTLIB_LOCK, matplotlib.rc_context(STYLE | lean_font_style()):
         matplotlib.use("agg")
         figure = plot(data)
-        _freeze_layout(figure)
-        for file_format, options in _SAVE_OPTIONS.items():
-            with files.replacing(folder / f"{name}.{file_format}") as draft:
-                figure.savefig(draft, format=file_format, **options)
+        figure.set_dpi(STYLE["savefig.dpi"])
+        arrange(figure)
+        with files.replacing(folder / f"{name}.png") as draft:
+            figure.savefig(draft, format="png", pil_kwargs=dict(_PNG_OPTIONS))
+        pin_axis_labels(figure)
+        with files.replacing(folder / f"{name}.pdf") as draft:
+            figure.savefig(draft, format="pdf", metadata=_PDF_METADATA)
         plt.close(figure)
-
-
-def _freeze_layout(figure: Figure) -> None:
-    """Arrange the panels once and for all; with a layout engine, each file is drawn twice."""
-    figure.set_dpi(STYLE["savefig.dpi"])
-    engine = figure.get_layout_engine()
-    if engine is not None:
-        engine.execute(figure)
-    figure.set_layout_engine(None)

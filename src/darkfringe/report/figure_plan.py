@@ -11,13 +11,9 @@ anything has run. Two words recur:
 A case's `stream` is the name of its scenario.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
-import xarray as xr
-from matplotlib.figure import Figure
-
-from darkfringe import figures
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
 from darkfringe.config.physical.features import named_features
@@ -34,15 +30,15 @@ _SCENARIOS_IN_A_FIGURE = 12
 # With no more analyses than this, a lone scenario is shown better by its spectra.
 _MOST_ANALYSES_WITHOUT_COMPARISON = 2
 # The functions whose figure may lead the report, by the campaign's subject and in order of choice.
-_COMPARISONS = (figures.plot_scenario_comparison, figures.plot_extracted_spectra)
+_COMPARISONS = ("plot_scenario_comparison", "plot_extracted_spectra")
 _LEADING_PLOTS = {
-    Subject.SURVEYS: (figures.plot_yield_comparison,),
+    Subject.SURVEYS: ("plot_yield_comparison",),
     Subject.DETECTION: _COMPARISONS,
-    Subject.FEATURES: (figures.plot_feature_comparison,),
-    Subject.TOLERANCES: (figures.plot_tolerance,),
-    Subject.SWEEPS: (figures.plot_sweep,),
-    Subject.SENSITIVITY: (figures.plot_sensitivity,),
-    Subject.FALSE_ALARMS: (figures.plot_rare_false_alarms, *_COMPARISONS),
+    Subject.FEATURES: ("plot_feature_comparison",),
+    Subject.TOLERANCES: ("plot_tolerance",),
+    Subject.SWEEPS: ("plot_sweep",),
+    Subject.SENSITIVITY: ("plot_sensitivity",),
+    Subject.FALSE_ALARMS: ("plot_rare_false_alarms", *_COMPARISONS),
 }
 
 
@@ -61,7 +57,7 @@ def lead_figure(campaign: Campaign, planned: list[PlannedFigure]) -> PlannedFigu
     """Choose among the `planned` figures the one for the report's first screen."""
     for plot in _LEADING_PLOTS[subject_of(campaign)]:
         for figure in planned:
-            if figure.plot is plot:
+            if figure.plot == plot:
                 return figure
     return None
 
@@ -128,17 +124,17 @@ def _result_stores(cases: list[Case], kind: str) -> StoresByLabel:
 
 def _survey_figures(campaign: Campaign) -> Iterator[PlannedFigure]:
     captions = {
-        figures.plot_yield_comparison: "Planets found, with 95 % intervals of the mean.",
-        figures.plot_yield_by_planet: "Planets found, by size and temperature.",
-        figures.plot_yield_by_star: "Planets found by stellar type, and each star's time.",
-        figures.plot_yield_by_time: "Planets found against the search time.",
+        "plot_yield_comparison": "Planets found, with 95 % intervals of the mean.",
+        "plot_yield_by_planet": "Planets found, by size and temperature.",
+        "plot_yield_by_star": "Planets found by stellar type, and each star's time.",
+        "plot_yield_by_time": "Planets found against the search time.",
     }
     for name in campaign.surveys:
         for plot, caption in captions.items():
             yield PlannedFigure(plot, layout.survey_detail(name), f"{name}: {caption}", suffix=name)
         if campaign.settings.surveys[name].characterise is not None:
             yield PlannedFigure(
-                figures.plot_mission_time,
+                "plot_mission_time",
                 layout.survey_detail(name),
                 f"{name}: The time to find, follow and characterise the planets. A universe with "
                 "too few candidates never finishes, so a curve may end below 1. The grey lines "
@@ -165,7 +161,7 @@ def _comparison_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
         if has_few_analyses and case.scenario.scene.active_planets:
             return
     yield PlannedFigure(
-        figures.plot_scenario_comparison,
+        "plot_scenario_comparison",
         _result_stores(cases, "statistics"),
         "Bars are 95 % intervals. Where no false alarm was counted, there is only a bar.",
     )
@@ -175,7 +171,7 @@ def _distribution_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]
     """Plan the test statistics of each scenario; the featured one's figure has no suffix."""
     for index, case in enumerate(featured_first):
         yield PlannedFigure(
-            figures.plot_test_statistics,
+            "plot_test_statistics",
             _result_stores([case], "statistics"),
             f"Test statistics of scenario {case.stream} without (H0) and with (H1) planets, "
             "standardised so that theory puts H0 at 0 ± 1. The bootstrap draws Gaussian frames "
@@ -188,14 +184,14 @@ def _detection_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
     """Plan the figures that compare the tests of all scenarios and analyses."""
     statistics = _result_stores(cases, "statistics")
     yield PlannedFigure(
-        figures.plot_goodness_of_fit,
+        "plot_goodness_of_fit",
         statistics,
         "Measured against theoretical quantiles, counted from theory's median. A statistic that "
         "follows its normal or chi-square law lies on the diagonal; summary.csv has the "
         "Kolmogorov-Smirnov p-values.",
     )
     yield PlannedFigure(
-        figures.plot_false_alarms,
+        "plot_false_alarms",
         statistics,
         "Measured false-alarm rates with 95 % intervals, against the probability asked for; and "
         "the signal-to-noise that each analysis claims, √(xᵀx), against what it achieves.",
@@ -203,7 +199,7 @@ def _detection_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
     cases_with_planets = [case for case in cases if case.scenario.scene.active_planets]
     if cases_with_planets:
         yield PlannedFigure(
-            figures.plot_roc,
+            "plot_roc",
             _result_stores(cases_with_planets, "statistics"),
             "Detection rate against measured false-alarm rate, as the threshold moves.",
         )
@@ -219,14 +215,14 @@ def _detection_figures(cases: list[Case]) -> Iterator[PlannedFigure]:
                 with_blind_search[label] = statistics[label]
     if with_rare_false_alarms:
         yield PlannedFigure(
-            figures.plot_rare_false_alarms,
+            "plot_rare_false_alarms",
             with_rare_false_alarms,
             "The Neyman-Pearson test's false-alarm rate against its threshold: estimated by "
             "importance sampling, with its 95 % interval, and counted on the realisations.",
         )
     if with_blind_search:
         yield PlannedFigure(
-            figures.plot_blind_search,
+            "plot_blind_search",
             with_blind_search,
             "The correlation map's peak, with the threshold measured on other H0 realisations.",
         )
@@ -236,7 +232,7 @@ def _map_figures(families: list[list[Case]]) -> Iterator[PlannedFigure]:
     """Plan the correlation maps of each family; the first family's figure has no suffix."""
     for index, family in enumerate(families):
         yield PlannedFigure(
-            figures.plot_correlation_maps,
+            "plot_correlation_maps",
             _result_stores(family, "maps"),
             _map_caption(family),
             suffix="" if index == 0 else family[0].stream,
@@ -266,10 +262,10 @@ def _whitening_figures(featured: Case) -> Iterator[PlannedFigure]:
     store = layout.result(featured.stream, analysis, "maps")
     names = f"{featured.stream}, {analysis}"
     yield PlannedFigure(
-        figures.plot_error_covariance, store, f"The estimated error covariance ({names})."
+        "plot_error_covariance", store, f"The estimated error covariance ({names})."
     )
     yield PlannedFigure(
-        figures.plot_whitening, store, f"The planets' model and the data after whitening ({names})."
+        "plot_whitening", store, f"The planets' model and the data after whitening ({names})."
     )
 
 
@@ -288,7 +284,7 @@ def _spectra_of_scenarios(cases: list[Case]) -> Iterator[PlannedFigure]:
             for analysis in (*unwhitened[:1], _featured_analysis(case)):
                 stores[case.stream, analysis] = layout.result(case.stream, analysis, "spectra")
         yield PlannedFigure(
-            figures.plot_spectra_by_scenario,
+            "plot_spectra_by_scenario",
             stores,
             "The spectra of realisation 0 of each scenario, extracted at the known position, with "
             "their claimed 1σ errors. A point may lie beyond the axis.",
@@ -300,13 +296,13 @@ def _spectrum_figures(featured: Case, family: list[Case]) -> Iterator[PlannedFig
     if not featured.scenario.scene.active_planets:
         return
     yield PlannedFigure(
-        figures.plot_spectral_uncertainties,
+        "plot_spectral_uncertainties",
         _result_stores(family, "spectra"),
         "The mean claimed 1σ flux uncertainty at the known position, and its ratio to the "
         "photon-noise limit of the ideal instrument.",
     )
     yield PlannedFigure(
-        figures.plot_extracted_spectra,
+        "plot_extracted_spectra",
         _result_stores([featured], "spectra"),
         f"Spectra of realisation 0 of {featured.stream}, extracted at the known position, with 1σ "
         "errors. Where they stray far, the flux axis turns logarithmic.",
@@ -317,17 +313,17 @@ def _spectrum_figures(featured: Case, family: list[Case]) -> Iterator[PlannedFig
     names = f"{featured.stream}, {analysis}"
     if featured.realisations > 1:
         yield PlannedFigure(
-            figures.plot_more_spectra, store, f"The spectra of the next realisations ({names})."
+            "plot_more_spectra", store, f"The spectra of the next realisations ({names})."
         )
     yield PlannedFigure(
-        figures.plot_spectral_correlation,
+        "plot_spectral_correlation",
         store,
         f"Mean correlation of the extracted fluxes ({names}). The diagonal, which is 1, lies "
         "beyond the colour scale.",
     )
     if featured.analyses[analysis].fits:
         yield PlannedFigure(
-            figures.plot_position_correlation,
+            "plot_position_correlation",
             store,
             f"Mean correlation of the fluxes with the fitted position ({names}).",
         )
@@ -341,7 +337,7 @@ def _feature_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
     cases = [case for case in featured_first if named_features(case.scenario.scene)]
     if cases:
         yield PlannedFigure(
-            figures.plot_feature_comparison,
+            "plot_feature_comparison",
             _result_stores(cases, "features"),
             "Each feature's significance, and how often spectra that lack it show it. Bars are "
             "95 % intervals. Where none was invented, there is only a bar.",
@@ -349,7 +345,7 @@ def _feature_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
     for index, case in enumerate(cases):
         suffix = "" if index == 0 else case.stream
         yield PlannedFigure(
-            figures.plot_features,
+            "plot_features",
             _result_stores([case], "features"),
             f"The spectral features of scenario {case.stream}, with the spectra extracted from "
             "realisation 0 and their claimed 1σ errors; a point may lie beyond the axis. On the "
@@ -357,7 +353,7 @@ def _feature_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
             suffix,
         )
         yield PlannedFigure(
-            figures.plot_exposure,
+            "plot_exposure",
             _result_stores([case], "exposure"),
             f"How long scenario {case.stream} must be observed, by forecast. A time grows as the "
             "square of the signal-to-noise, and holds for whole rotations.",
@@ -369,33 +365,31 @@ def _instrument_figures(featured: Case) -> Iterator[PlannedFigure]:
     scenario = featured.scenario
     has_star = scenario.scene.star is not None and scenario.scene.star.enabled
 
-    def of_model(plot: Callable[[xr.Dataset], Figure], caption: str) -> PlannedFigure:
+    def of_model(plot: str, caption: str) -> PlannedFigure:
         store = layout.model(featured.stream)
         return PlannedFigure(plot, store, f"{caption} Scenario {featured.stream}.")
 
     yield of_model(
-        figures.plot_response,
+        "plot_response",
         "The first kernel's response, ideal and with exaggerated perturbations (10 % in "
         "amplitude, 0.28 rad in phase, 0.4 rad in polarization). The dashed circle is the first "
         "planet's path.",
     )
     if is_perturbed(scenario) and scenario.observation.frames > 1:
         yield of_model(
-            figures.plot_perturbations,
+            "plot_perturbations",
             "The power spectrum of each perturbation as the frames resolve it, and one series.",
         )
-    yield of_model(
-        figures.plot_counts, "Differential counts of the first kernel in one realisation."
-    )
+    yield of_model("plot_counts", "Differential counts of the first kernel in one realisation.")
     if has_star:
         yield of_model(
-            figures.plot_stellar_response,
+            "plot_stellar_response",
             "The first kernel's response over the stellar disc (circle): in the first frame, and "
             "as the RMS over the observation.",
         )
     if scenario.scene.active_planets:
         yield of_model(
-            figures.plot_signatures,
+            "plot_signatures",
             "The noise-free signal of three spectra at the first planet's position: a unit "
             "spectrum, and a 254 K blackbody and the built-in Earth, both of Earth's size at "
             "10 pc.",
@@ -408,10 +402,10 @@ def _instrument_figures(featured: Case) -> Iterator[PlannedFigure]:
             " On the right is the noise that would go with each perturbation, its products with "
             "the others included. It is scaled as if it were white, and is before whitening."
         )
-    yield of_model(figures.plot_noise_budget, budget_caption)
+    yield of_model("plot_noise_budget", budget_caption)
     if has_star:
         yield of_model(
-            figures.plot_null_depth,
+            "plot_null_depth",
             "The mean share of the collected starlight that reaches one dark output.",
         )
 
@@ -427,7 +421,7 @@ def _series_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
         if shown_accounts.issuperset(accounts):
             continue
         yield PlannedFigure(
-            figures.plot_measured_series,
+            "plot_measured_series",
             layout.model(case.stream),
             f"The measured series of scenario {case.stream}. {' '.join(accounts)}",
             suffix=case.stream if shown_accounts else "",
@@ -445,7 +439,7 @@ def _file_figures(featured_first: list[Case]) -> Iterator[PlannedFigure]:
             continue
         accounts = " ".join(f"{table.file}: {table.account.text}." for table in tables)
         yield PlannedFigure(
-            figures.plot_files,
+            "plot_files",
             layout.model(case.stream),
             f"The tables of scenario {case.stream}, as they were read. {accounts}",
             suffix=case.stream if shown_digests else "",

@@ -1,10 +1,6 @@
 """The description of one figure of a campaign, before it is drawn."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
-
-from matplotlib.figure import Figure
 
 from darkfringe.storage import layout
 
@@ -22,7 +18,8 @@ class PlannedFigure:
     Attributes
     ----------
     plot
-        The function of `darkfringe.figures` that draws it.
+        The name of the function of `darkfringe.figures` that draws it. With a name, a run can plan
+        its figures and leave the slow import of matplotlib to the workers.
     source
         What `plot` takes, as paths within the results folder: one store, or several by label.
     caption
@@ -33,7 +30,7 @@ class PlannedFigure:
         The heading under which the report shows it.
     """
 
-    plot: Callable[[Any], Figure]
+    plot: str
     source: str | StoresByLabel
     caption: str
     suffix: str = ""
@@ -42,7 +39,7 @@ class PlannedFigure:
     @property
     def name(self) -> str:
         """The stem of its files: the function's name without `plot_`, and then the suffix."""
-        name = self.plot.__name__.removeprefix("plot_")
+        name = self.plot.removeprefix("plot_")
         return f"{name}_{self.suffix}" if self.suffix else name
 
     @property

@@ -3,13 +3,8 @@
 A caption is part of the key of the figures' job, so a change of wording redraws users' figures.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-import xarray as xr
-from matplotlib.figure import Figure
-
-from darkfringe import figures
 from darkfringe.config.studies.study import Study
 
 
@@ -20,7 +15,7 @@ class StudyKind:
     Attributes
     ----------
     plot
-        Draws the study's dataset.
+        The name of the function of `darkfringe.figures` that draws the study's dataset.
     monte_carlo_caption, forecast_caption
         The caption for each method by which the study's points may be evaluated.
     survey_caption
@@ -28,7 +23,7 @@ class StudyKind:
         empty for a kind that cannot.
     """
 
-    plot: Callable[[xr.Dataset], Figure]
+    plot: str
     monte_carlo_caption: str
     forecast_caption: str
     survey_caption: str = ""
@@ -45,7 +40,7 @@ class StudyKind:
 # By their section of the configuration, in the order of the report.
 STUDY_KINDS = {
     "sweeps": StudyKind(
-        plot=figures.plot_sweep,
+        plot="plot_sweep",
         monte_carlo_caption=(
             "The Neyman-Pearson test across the sweep. Detection probabilities hold at the true "
             "false-alarm probability; bands, bars and thin contours are 95 % Monte Carlo "
@@ -62,7 +57,7 @@ STUDY_KINDS = {
         ),
     ),
     "tolerances": StudyKind(
-        plot=figures.plot_tolerance,
+        plot="plot_tolerance",
         monte_carlo_caption=(
             "The points that the search tried, with 95 % intervals; the goal is the dashed line."
         ),
@@ -77,7 +72,7 @@ STUDY_KINDS = {
         ),
     ),
     "sensitivity": StudyKind(
-        plot=figures.plot_sensitivity,
+        plot="plot_sensitivity",
         monte_carlo_caption=(
             "The smallest detectable radius, the detection probability of the planet as "
             "configured, and the detection rate of planets injected at the limit."

@@ -12,7 +12,6 @@ from darkfringe.campaign.rules.outline import Outline
 from darkfringe.cluster.tasks import single
 from darkfringe.config.campaign import Campaign
 from darkfringe.config.case import Case
-from darkfringe.report.drawing import draw
 from darkfringe.report.figure_plan import PlannedFigure, planned_figures
 from darkfringe.storage import keys, layout
 from darkfringe.wording import counted
@@ -42,7 +41,14 @@ def outline(campaign: Campaign, planned: list[PlannedFigure]) -> Outline:
 def figures(job: Job) -> None:
     """Write figures/, with each figure as PNG and PDF."""
     planned = planned_figures(job.campaign)
-    job.compute([single(_DRAWING, partial(draw, job.folder, figure)) for figure in planned])
+    job.compute([single(_DRAWING, partial(_draw, job.folder, figure)) for figure in planned])
+
+
+def _draw(folder: Path, planned: PlannedFigure) -> None:
+    """Only the workers draw, so only they wait for the import of matplotlib."""
+    from darkfringe.report.drawing import draw
+
+    draw(folder, planned)
 
 
 def _workload(campaign: Campaign, planned: list[PlannedFigure]) -> Workload:
@@ -60,4 +66,4 @@ def _workload(campaign: Campaign, planned: list[PlannedFigure]) -> Workload:
 def _set_up_drawing(case: Case, figure: PlannedFigure, scratch: Path) -> Callable[[], None]:
     if not (scratch / layout.model(case.stream)).exists():
         write_model(scratch, case)
-    return partial(draw, scratch, figure)
+    return partial(_draw, scratch, figure)
