@@ -5,11 +5,15 @@ helper process of Python's `multiprocessing`, imports them first, and the worker
 it. This module imports little itself, so that the server can work while the run is still importing.
 """
 
+import atexit
 import multiprocessing
 import os
 import signal
 import threading
+from contextlib import suppress
 from multiprocessing import forkserver
+
+import psutil
 
 # How `multiprocessing` is to start the workers. Where there is no fork server, each starts afresh.
 METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
@@ -49,3 +53,21 @@ def start_fork_server() -> None:
         for name in _WORKER_ENVIRONMENT:
             del os.environ[name]
         os.environ.update(original_environment)
+
+
+def start_fork_server_for_command() -> None:
+    """Start the fork server, and end it when this process exits.
+
+    Left to itself, it would first finish its imports, and whoever reads the command's output
+    through a pipe would wait for that, even after an error.
+    """
+    start_fork_server()
+    atexit.register(stop_fork_server)
+
+
+def stop_fork_server() -> None:
+    """End this process's fork server, if it has one. `multiprocessing` has no function for that."""
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(forkserver.__name__ in word for word in child.cmdline()):
+                child.kill()

@@ -23,7 +23,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.detection import TESTS
@@ -143,20 +143,20 @@ class MeasuredSample:
         )
         # The correlation is itself measured, so the ellipse's radius is Student's.
         count = min(len(self.statistics[test].null), len(reference.statistics[test].null))
-        radius = stats.t.isf((1 - rates.CONFIDENCE) / 2, count - 1)
+        radius = scipy.stats.t.isf((1 - rates.CONFIDENCE) / 2, count - 1)
         margins = margin.value + radius * margin.error * np.cos(_ANGLES + np.arccos(correlation))
         reference_margins = reference_margin.value + radius * reference_margin.error * np.cos(
             _ANGLES
         )
-        on_edge = stats.norm.cdf(margins) - stats.norm.cdf(reference_margins)
-        value = stats.norm.cdf(margin.value) - stats.norm.cdf(reference_margin.value)
+        on_edge = scipy.stats.norm.cdf(margins) - scipy.stats.norm.cdf(reference_margins)
+        value = scipy.stats.norm.cdf(margin.value) - scipy.stats.norm.cdf(reference_margin.value)
         return rates.Rate(float(value), float(on_edge.min()), float(on_edge.max()))
 
     def _margin_influence(self, test: str, imagined: tuple[float, float]) -> Array:
         """The influences on the margin, (hypothesis, realisation), the imagined ones first."""
         null, planet, margin = self.statistics[test]
         if not self.aside:
-            quantile = stats.norm.isf(self.probability)
+            quantile = scipy.stats.norm.isf(self.probability)
             of_null = -_mean_influence(null) - quantile * _width_influence(null)
             of_planet = _mean_influence(planet) - margin.value * _width_influence(planet)
             return np.pad([of_null, of_planet], ((0, 0), (len(imagined), 0)))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.config.analysis import AnalysisSettings
@@ -43,7 +43,7 @@ def judge(goal: Goal, point: Point) -> Trial:
     """
     if goal.detection_probability is not None:
         margin = point.margin(goal.test)
-        needed = float(stats.norm.ppf(goal.detection_probability))
+        needed = float(scipy.stats.norm.ppf(goal.detection_probability))
         excess = rates.Rate(margin.value - needed, margin.low - needed, margin.high - needed)
         return Trial(excess, rates.as_probability(margin), point.doubts())
     if goal.snr is not None:

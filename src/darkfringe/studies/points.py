@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.feature_performance import feature_performances
@@ -160,7 +160,7 @@ class MeasuredPoint:
         """
         null = self.performance.z(test, "h0")
         width = rates.width(null)
-        shift = self.clearance(test) + stats.norm.ppf(probability) * width
+        shift = self.clearance(test) + scipy.stats.norm.ppf(probability) * width
         if not shift > 0:
             return np.array(UNKNOWN)
         # Its error comes from those of the width and of the mean.
@@ -236,8 +236,8 @@ class ForecastPoint:
 
     def detectable_flux(self, test: str, probability: float) -> Array:
         """Find f = (Φ⁻¹(1 − false-alarm probability) + Φ⁻¹(probability)) / achieved S/N."""
-        threshold = stats.norm.isf(self.case.false_alarm_probability)
-        factor = (threshold + stats.norm.ppf(probability)) / self.achieved_snr().value
+        threshold = scipy.stats.norm.isf(self.case.false_alarm_probability)
+        factor = (threshold + scipy.stats.norm.ppf(probability)) / self.achieved_snr().value
         if test != "np" or not factor > 0:
             return np.array(UNKNOWN)
         return np.full(3, factor)
@@ -245,7 +245,7 @@ class ForecastPoint:
     def _numbers(self) -> Row:
         """Forecast the summary's and the features' columns."""
         row = self.prediction.row()
-        threshold = stats.norm.isf(self.case.false_alarm_probability)
+        threshold = scipy.stats.norm.isf(self.case.false_alarm_probability)
         for label, significance in self.prediction.feature_snr.items():
             probability = UNKNOWN
             if significance.achieved > 0:

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy import stats
+import scipy
 
 from darkfringe.analysis.diagnosis import TEST_NAMES, WRONG_FACTOR
 from darkfringe.config.campaign_notices import some_names
@@ -120,7 +120,7 @@ def _normal_rate(summary: Row, test: str) -> str:
     if counts.alarms >= FEWEST_COUNTED or counts.observations < FEWEST_COUNTED or not width > 0:
         return ""
     clearance = (summary[f"{test}_threshold"] - summary[f"{test}_h0_mean"]) / width
-    return f"{float(f'{100 * stats.norm.sf(clearance):.1g}'):g} %"
+    return f"{float(f'{100 * scipy.special.ndtr(-clearance):.1g}'):g} %"
 
 
 def _with_rare_threshold(results: list[Result]) -> list[Row]:

@@ -19,7 +19,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from darkfringe.analysis import rates
 from darkfringe.analysis.performance import Row
@@ -160,7 +160,7 @@ def _median_interval(times: Array) -> tuple[float, float]:
     distribution. So the interval runs from the k-th shortest time to the k-th longest, where k is
     that law's 2.5 % quantile. With fewer than six universes k is 0, and both ends are NaN.
     """
-    rank = int(stats.binom.ppf((1 - rates.CONFIDENCE) / 2, len(times), 0.5))
+    rank = int(scipy.stats.binom.ppf((1 - rates.CONFIDENCE) / 2, len(times), 0.5))
     if rank == 0:
         return np.nan, np.nan
     rising = np.sort(times)
