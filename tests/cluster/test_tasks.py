@@ -1,5 +1,7 @@
 """Tasks are sized from what earlier ones took."""
 
+from functools import partial
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,7 +22,10 @@ def paces_of(**seconds_by_kind):
 def all_tasks(cutter, seconds):
     tasks = []
     while cutter.has_more:
-        tasks.append(cutter.next_task(seconds))
+        if cutter.next_is_probe:
+            tasks.append(cutter.next_probe(lambda kind: True))
+        else:
+            tasks.append(cutter.next_task(seconds))
     return tasks
 
 
@@ -36,13 +41,39 @@ def test_tasks_cover_the_work_and_reach_every_worker(count, pace, workers):
 def test_a_kind_is_probed_and_then_cut_at_the_pace_of_a_ready_worker():
     paces = Paces()
     cutter = Cutter([work("a", 1002)], paces, workers=2)
-    assert [len(block.items) for block in cutter.next_task(1.0)] == [1, 1]
+    assert [len(block.items) for block in cutter.next_probe(lambda kind: True)] == [1, 1]
     paces.record("a", 1, 0.5)
     paces.record("a", 1, 0.01)
     assert [len(block.items) for block in cutter.next_task(1.0)] == [100]
     for _ in range(3):
         paces.record("a", 100, 10.0)
     assert [len(block.items) for block in cutter.next_task(1.0)] == [10]
+
+
+def test_probes_go_only_to_idle_workers_and_multiply_while_the_first_is_away(monkeypatch):
+    paces = Paces()
+
+    def admitted(at, has_idle_workers):
+        monkeypatch.setattr("time.monotonic", lambda: at)
+        return sum(paces.admit_probe("a", has_idle_workers) for _ in range(1000))
+
+    assert admitted(at=50.0, has_idle_workers=False) == 1
+    assert admitted(at=50.0, has_idle_workers=True) == 15
+    assert admitted(at=55.0, has_idle_workers=False) == 0
+    assert admitted(at=55.0, has_idle_workers=True) == 200
+
+
+def test_a_large_cluster_probes_later_kinds_while_it_waits_for_the_first():
+    works = [work("map", 1), work("timed", 9), work("fit", 99), work("test", 900)]
+    for workers, expected in ((200, {"map", "fit", "test"}), (1, {"map"})):
+        paces = paces_of(timed=1.0)
+        cutter = Cutter(works, paces, workers)
+        is_wanted = partial(paces.admit_probe, has_idle_workers=False)
+        tasks = [cutter.next_probe(is_wanted) for _ in range(5)]
+        assert {task[0].work.kind for task in tasks if task} == expected
+        tasks += all_tasks(cutter, 1.0)
+        items = [(block.position, i) for task in tasks for block in task for i in block.items]
+        assert sorted(items) == [(place, i) for place, w in enumerate(works) for i in w.items]
 
 
 def test_short_calls_travel_together_but_not_with_those_for_a_gpu():

@@ -193,14 +193,18 @@ class Run:
         settings = self.plan.campaign.settings
         gpus = 0
         why_none = devices.NO_CUPY
-        workers_may_have_cupy = devices.has_cupy() or not settings.cluster.is_local
-        if settings.backend != "cpu" and workers_may_have_cupy:
+        if settings.backend != "cpu" and self._workers_have_cupy():
             gpus, why_none = self.workers.find_gpus(devices.claim_gpu)
         backend = devices.choose_backend(settings.backend, gpus, why_none)
         if settings.backend == "auto":
             reason = f"found {gpus}" if gpus else why_none
             self.say(f"backend: {backend} ({reason})")
         return backend
+
+    def _workers_have_cupy(self) -> bool:
+        if self.plan.campaign.settings.cluster.is_local:
+            return devices.has_cupy()
+        return self.workers.holds_anywhere(devices.has_cupy)
 
     def _has_finished(self, planned: PlannedJob) -> bool:
         """A job's log appears after Snakemake has deleted its old outputs."""

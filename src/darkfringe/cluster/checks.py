@@ -107,17 +107,19 @@ def check_workers(client: Any, identity: Identity, bytes_per_thread: float) -> N
         except (ImportError, AttributeError):
             return "another darkfringe, or none"
 
-    def report_memory(dask_worker: Any) -> dict[str, Any]:
-        return {
+    def report_version_and_memory(dask_worker: Any) -> tuple[str, dict[str, Any]]:
+        memory = {
             "limit": dask_worker.memory_manager.memory_limit,
             "pause_share": dask_worker.memory_manager.memory_pause_fraction,
             "threads": dask_worker.state.nthreads,
         }
+        return report_version(), memory
 
     identity.demand_version("the scheduler", client.run_on_scheduler(report_version))
-    for address, their_version in client.run(report_version).items():
+    reports = client.run(report_version_and_memory)
+    for address, (their_version, _) in reports.items():
         identity.demand_version(f"the worker at {address}", their_version)
-    for address, memory in client.run(report_memory).items():
+    for address, (_, memory) in reports.items():
         _demand_memory(address, bytes_per_thread, **memory)
 
 

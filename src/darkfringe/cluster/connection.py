@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 RESTART_SECONDS = 60.0  # for workers that have died or paused to come back
 _LOOK_SECONDS = 1.0  # between questions to the scheduler
+_MOST_DESCRIPTIONS_PER_SECOND = 40  # of workers; a large cluster's scheduler is asked less often
 _SQUEUE_SECONDS = 10.0  # between questions to SLURM, whose controller all users share
 _FIRST_WORKER_POLL_SECONDS = 0.2
 _DASK_SETTINGS = {
@@ -149,20 +150,17 @@ class Connection:
             checks.check_workers(self.client, request.identity, request.worker_bytes)
 
     def workers(self) -> list[dict[str, Any]]:
-        """Get the scheduler's description of each worker, which may be up to a second old.
+        """Get the scheduler's description of each worker, which may be a few seconds old.
 
-        The run calls this all the time, so SLURM jobs that have ended are replaced here too.
+        The run calls this all the time, so SLURM jobs that have ended are replaced here too. While
+        one job waits for a busy scheduler's answer, the others go on with the previous one.
         """
-        with self._lock:
-            is_stale = time.monotonic() - self._asked_scheduler_at > _LOOK_SECONDS
-            if is_stale or not self._workers:
-                description = self.client.scheduler_info(n_workers=-1)
-                self._workers = list(description["workers"].values())
-                self._asked_scheduler_at = time.monotonic()
-                if self._workers:
-                    self._any_worker_has_joined = True
-                self._replenish_slurm_jobs()
-            return self._workers
+        if self._lock.acquire(blocking=not self._workers):
+            try:
+                self._refresh_workers()
+            finally:
+                self._lock.release()
+        return self._workers
 
     def demand_progress(self, resource: str | None) -> None:
         """Raise if for too long no worker has been able to take tasks that need `resource`.
@@ -196,6 +194,17 @@ class Connection:
             self._has_announced_wait = True
             self._last_able_at[resource] = time.monotonic()
             self._say(f"cluster: {who} are {state}; waiting up to {duration(patience)}")
+
+    def _refresh_workers(self) -> None:
+        pause = max(_LOOK_SECONDS, len(self._workers) / _MOST_DESCRIPTIONS_PER_SECOND)
+        if self._workers and time.monotonic() - self._asked_scheduler_at < pause:
+            return
+        description = self.client.scheduler_info(n_workers=-1)
+        self._workers = list(description["workers"].values())
+        self._asked_scheduler_at = time.monotonic()
+        if self._workers:
+            self._any_worker_has_joined = True
+        self._replenish_slurm_jobs()
 
     def _connect(self, stack: ExitStack) -> Client:
         settings = self._request.settings

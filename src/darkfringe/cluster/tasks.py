@@ -4,10 +4,12 @@
 one or more blocks that travel to a worker together. It should outlast its way through the
 scheduler, and yet be little to wait for at the end of a job, or to lose with a worker.
 
-Nothing predicts how long an item takes. The first tasks of each kind of work hold an item or two,
-the workers time every block, and later tasks are cut to last `task_seconds` at that pace.
+Nothing predicts how long an item takes. The first tasks of each kind of work, its *probes*, hold an
+item or two. The workers time every block, and later tasks are cut to last `task_seconds` at that
+pace.
 """
 
+import itertools
 import math
 import threading
 import time
@@ -25,6 +27,7 @@ _LONGEST_SECONDS = 2.0
 _TASKS_PER_WORKER = 3  # so that workers of unequal speed still end together
 _MOST_TASKS_PER_SECOND = 40  # on a large cluster, longer tasks spare the scheduler
 _REMEMBERED_BLOCKS = 3
+_PROBES_AT_ONCE = 16  # of one kind; further ones follow at the rate that spares the scheduler
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,26 @@ class Paces:
         self._lock = threading.Lock()
         self._recent: dict[Hashable, deque[float]] = {}
         self._items_done: Counter[Hashable] = Counter()
+        self._probes: Counter[Hashable] = Counter()
+        self._first_probe_at: dict[Hashable, float] = {}
+
+    def admit_probe(self, kind: Hashable, has_idle_workers: bool) -> bool:
+        """Decide whether another probe of a kind may be sent, and count it if so.
+
+        The first may always. If items are quick, it is back before a large cluster could be filled
+        with others, and they would only hold up the real tasks. So their number grows with the
+        time for which the first has been away.
+        """
+        with self._lock:
+            now = time.monotonic()
+            waited = now - self._first_probe_at.setdefault(kind, now)
+            most = 1.0
+            if has_idle_workers:
+                most = _PROBES_AT_ONCE + _MOST_TASKS_PER_SECOND * waited
+            if self._probes[kind] >= most:
+                return False
+            self._probes[kind] += 1
+            return True
 
     def record(self, kind: Hashable, items: int, seconds: float) -> None:
         """Note that a block of so many items took so long."""
@@ -153,9 +176,7 @@ class Cutter(Generic[T]):
         return self._paces.of(self._uncut[0].work.kind) is None
 
     def next_task(self, seconds: float) -> list[Block[T]]:
-        """Cut off blocks that together take about so long, or else a probe."""
-        if self.next_is_probe:
-            return self._probe()
+        """Cut off blocks that together take about so long, as far as their kinds are timed."""
         needs_gpu = self._uncut[0].work.needs_gpu
         task: list[Block[T]] = []
         filled = 0.0
@@ -168,22 +189,36 @@ class Cutter(Generic[T]):
             filled += min(size, len(rest.items)) * pace
             if task and filled > seconds:
                 break
-            task.append(self._cut(size))
+            task.append(self._cut(0, size))
         return task
 
-    def _probe(self) -> list[Block[T]]:
-        """Cut off one item and, if there are plenty, another to be timed on a ready worker."""
-        rest = self._uncut[0]
-        if rest.work.block_size is not None:
-            return [self._cut(rest.work.block_size)]
-        if len(rest.items) > 2 * self._workers:
-            return [self._cut(1), self._cut(1)]
-        return [self._cut(1)]
+    def next_probe(self, is_wanted: Callable[[Hashable], bool]) -> list[Block[T]]:
+        """Cut off a probe of the first untimed kind that `is_wanted`; it is empty if none is.
 
-    def _cut(self, size: int) -> Block[T]:
-        rest = self._uncut.popleft()
+        This looks as many works ahead as there are workers, so that a large cluster does not wait
+        for one kind after the other.
+        """
+        for place, rest in enumerate(itertools.islice(self._uncut, self._workers)):
+            if self._paces.of(rest.work.kind) is None and is_wanted(rest.work.kind):
+                return self._probe(place)
+        return []
+
+    def _probe(self, place: int) -> list[Block[T]]:
+        """Cut off one item and, if there are plenty, another to be timed on a ready worker."""
+        rest = self._uncut[place]
+        if rest.work.block_size is not None:
+            return [self._cut(place, rest.work.block_size)]
+        if len(rest.items) > 2 * self._workers:
+            return [self._cut(place, 1), self._cut(place, 1)]
+        return [self._cut(place, 1)]
+
+    def _cut(self, place: int, size: int) -> Block[T]:
+        """Take the first items off the work at this place in the queue."""
+        rest = self._uncut[place]
         if size < len(rest.items):
-            self._uncut.appendleft(replace(rest, items=rest.items[size:]))
+            self._uncut[place] = replace(rest, items=rest.items[size:])
+        else:
+            del self._uncut[place]
         return replace(rest, items=rest.items[:size])
 
 

@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -84,6 +84,11 @@ class Workers:
             yield
         finally:
             self.reserve(-cores)
+
+    def holds_anywhere(self, condition: Callable[[], bool]) -> bool:
+        """Ask all workers a question, such as whether they have a library, and tell if any does."""
+        with _scheduler_errors():
+            return any(self._connect().client.run(condition).values())
 
     def find_gpus(self, claim: on_worker.GpuClaim) -> tuple[int, str]:
         """How many workers have a GPU, and the reason if none has.
@@ -185,11 +190,10 @@ class Workers:
                     connection.demand_progress(self._resources[needs_gpu])
 
                 done = _drain(finished)
-                self._out_for_all_jobs.difference_update(done)
-                tasks = [out.pop(future) for future in done]
-                yield from zip(tasks, connection.client.gather(done), strict=True)
-
                 if done:
+                    self._out_for_all_jobs.difference_update(done)
+                    tasks = [out.pop(future) for future in done]
+                    yield from zip(tasks, connection.client.gather(done), strict=True)
                     heard_at = time.monotonic()
                 elif time.monotonic() - heard_at > _SILENCE_SECONDS:
                     heard_at = time.monotonic()
@@ -213,14 +217,21 @@ class Workers:
         meters = list(self._meters.values())
         backlog = sum(self.paces.seconds(meter.waiting) for meter in meters)
         seconds = task_seconds(backlog, workers)
-        for tasks_out in range(already_out, most_out):
+        for _ in range(already_out, most_out):
             if not cutter.has_more:
                 return
-            is_probe = cutter.next_is_probe
-            # Probes are wastefully short, so further ones go only to workers that would idle.
-            if is_probe and tasks_out > 0 and len(self._out_for_all_jobs) > workers:
+            if not cutter.next_is_probe:
+                yield cutter.next_task(seconds), False
+                continue
+            probe = cutter.next_probe(self._wants_probe)
+            if not probe:
                 return
-            yield cutter.next_task(seconds), is_probe
+            yield probe, True
+
+    def _wants_probe(self, kind: Hashable) -> bool:
+        """Probes are wastefully short, so any but the first go only to workers that would idle."""
+        has_idle_workers = len(self._out_for_all_jobs) <= self.count
+        return self.paces.admit_probe(kind, has_idle_workers)
 
     def _most_out(self, most_workers: int | None) -> int:
         """Queue tasks at the workers so that none idles, unless some are not the job's to use."""

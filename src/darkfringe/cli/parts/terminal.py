@@ -20,6 +20,7 @@ from darkfringe.wording import duration, relative_if_shorter
 
 _HOW_TO_RESUME = "Finished work is kept; run the same command again to resume."
 _REFRESH_SECONDS = 0.25
+_DISPLAY_SHARE = 0.02  # of a core: the most that keeping the display up to date may take
 _BAR_WIDTH = 20
 # Without a terminal, progress is printed line by line. The pause between lines is at least so long,
 # and at least this share of the time since the start, so that a long run's log stays short.
@@ -145,13 +146,13 @@ class Terminal:
         )
         with display:
             bar = display.add_task("starting", total=1)
-            while not ended.wait(_REFRESH_SECONDS):
+            for _ in _refreshes(ended):
                 display.update(bar, completed=progress.fraction(), description=_status(progress))
 
     def _show_lines(self, progress: Progress, ended: threading.Event) -> None:
         started_at = time.monotonic()
         printed_at = started_at
-        while not ended.wait(_REFRESH_SECONDS):
+        for _ in _refreshes(ended):
             # Asked every time, since `progress` starts to measure the pace only when it is asked.
             status = _status(progress)
             now = time.monotonic()
@@ -159,6 +160,19 @@ class Terminal:
             if now - printed_at > pause:
                 self.say(status)
                 printed_at = now
+
+
+def _refreshes(ended: threading.Event) -> Iterator[None]:
+    """Yield whenever the display is due, until the run has ended.
+
+    The progress of many jobs is slow to work out, and meanwhile this process cannot hand out tasks.
+    So the pause grows with the CPU time that the last refresh took.
+    """
+    pause = _REFRESH_SECONDS
+    while not ended.wait(pause):
+        before = time.thread_time()
+        yield
+        pause = max(_REFRESH_SECONDS, (time.thread_time() - before) / _DISPLAY_SHARE)
 
 
 def _status(progress: Progress) -> str:
