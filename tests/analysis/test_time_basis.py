@@ -7,9 +7,10 @@ import pytest
 
 from darkfringe.analysis.fitting.chi_square import ChiSquare
 from darkfringe.analysis.fitting.time_basis import time_basis
-from darkfringe.analysis.noise.bands import Bands
+from darkfringe.analysis.noise.estimation import NoiseEstimator
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.analysis.target import Target
+from darkfringe.config.analysis import AnalysisSettings
 
 from cases import KITE, MAS, ORBIT, PENTAGON, SECOND_PLANET, scenario
 
@@ -46,6 +47,18 @@ def test_there_is_no_basis_far_out_or_for_an_array_that_changes_shape():
     assert time_basis(replace(template, baselines=template.baselines * growth), 100 * MAS) is None
 
 
+def whitener_for(case, target, rng):
+    rows, frames = target.signal.shape
+    if case == "per frame":
+        roots = rng.standard_normal((frames, rows, 3 * rows))
+        return Whitener.of(roots @ roots.mT, per_frame=True)
+    method = "diagonal" if case == "diagonal" else "zca"
+    settings = AnalysisSettings(whitening=method, temporal=case == "in time")
+    drift = np.outer(rng.standard_normal(rows), rng.standard_normal(frames).cumsum())
+    calibration = drift + rng.standard_normal((rows, frames))
+    return NoiseEstimator(settings, target).whitener_from(calibration)
+
+
 @pytest.mark.parametrize("case", ["zca", "diagonal", "in time", "per frame", "orbit"])
 def test_chi_square_is_that_of_dense_least_squares(case):
     changes = ORBIT if case == "orbit" else {}
@@ -54,11 +67,7 @@ def test_chi_square_is_that_of_dense_least_squares(case):
     rows, frames = target.signal.shape
     rng = np.random.default_rng(1)
     data = target.signal + rng.standard_normal((rows, frames))
-    bands = Bands(frames) if case == "in time" else None
-    stack = {"in time": [len(Bands(frames).sizes)], "per frame": [frames]}.get(case, [])
-    roots = rng.standard_normal((*stack, rows, 3 * rows))
-    method = "diagonal" if case == "diagonal" else "zca"
-    whitener = Whitener.of(roots @ roots.mT, method, per_frame=case == "per frame", bands=bands)
+    whitener = whitener_for(case, target, rng)
     motions = [planet.motion for planet in target.planets]
 
     def least_squares(positions):
