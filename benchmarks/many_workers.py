@@ -61,16 +61,19 @@ def busy_share(folder: Path) -> Iterator[Line]:
     try:
         command = [sys.executable, "-c", _RUN, "run", file, "--out", folder / "out"]
         command += ["--scheduler", our_end.recv(), "--", "summary.csv"]
+        launched_at = time.monotonic()
         wall = seconds(partial(subprocess.run, command, check=True, capture_output=True))
         our_end.send("report")
         spans = our_end.recv()
     finally:
         cluster.kill()
     busy = sum(end - start for start, end in spans) / WORKERS
-    first_to_last = max(end for _, end in spans) - min(start for start, _ in spans)
-    share = 100 * busy / first_to_last
-    yield "Busy share of 200 simulated workers, first task to last, %", share, "≥ 80"
-    yield "The same over the whole command, %", 100 * busy / wall, ""
+    first_start = min(start for start, _ in spans)
+    first_to_last = max(end for _, end in spans) - first_start
+    yield "Busy share of 200 simulated workers over the whole command, %", 100 * busy / wall, "≥ 80"
+    yield "The same from the first task to the last, %", 100 * busy / first_to_last, ""
+    yield "The time of that command before its first task, s", first_start - launched_at, ""
+    yield "A worker's busy time in it, s", busy, ""
 
 
 def _time_real_tasks(folder: Path) -> dict[str, float]:
