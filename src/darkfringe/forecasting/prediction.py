@@ -6,14 +6,13 @@ The steps, whose formulas are derived in `signal_to_noise.py` and docs/forecast.
 2. Model the covariance Σ̂ that the analysis assumes. It is that of the target or of its calibrator,
    reduced to what the analysis keeps of it: a diagonal, one matrix, or a matrix for each band of
    frequency.
-3. Form the weights w = Σ̂⁻¹x, and from them the moments of z = wᵀy/√(wᵀx). Theory says that z is
-   0 ± 1 without planets (H0), and √(wᵀx) ± 1 with them (H1).
+3. Form the weights w = Σ̂⁻¹x, and from them the moments of z = wᵀy/√(wᵀx), by `moments.py`.
 4. If the analysis has only a sample estimate of Σ̂, add the cost of that.
 5. Take z to be normal, which turns its moments into rates.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,13 +37,10 @@ from darkfringe.forecasting.estimated_covariance import (
     estimation_cost,
 )
 from darkfringe.forecasting.flux_errors import flux_covariance
-from darkfringe.forecasting.signal_to_noise import achieved_snr, variance_of_photons
-from darkfringe.leakage.autocorrelation import convolved
+from darkfringe.forecasting.moments import ESTIMATION, NO_TEST, Moments, WeightedSum
+from darkfringe.forecasting.signal_to_noise import achieved_snr
 from darkfringe.leakage.model import NoiseModel
-from darkfringe.sky.light import Light
 
-# The name in the noise budget of what an estimated covariance adds.
-_ESTIMATION = "estimated covariance"
 # The cost of an estimate assumes independent frames, and is a mean over possible calibrations. With
 # one calibration, the forecast warns if z is wider than this, or if the cost has a larger share of
 # its variance.
@@ -58,50 +54,11 @@ _TAKEN_AS_KNOWN = "it takes the noise as known, and this analysis learns it from
 _FITTED_IS_BETTER = "'covariance: fitted' learns it better"
 
 
-@dataclass(frozen=True)
-class Moments:
-    """The law of the standardised Neyman-Pearson statistic z. Nothing here has a unit.
-
-    Attributes
-    ----------
-    snr
-        The claimed signal-to-noise, √(wᵀx).
-    mean, width
-        The mean and the standard deviation of z without planets.
-    shift
-        What the planets add to the mean.
-    width_with_planets
-        The standard deviation with the planets' photon noise too. That noise is added as for a
-        known covariance, without the cost of an estimate.
-    shares
-        The noise budget: the share of `width`² from each source's photons, from each product of
-        perturbations, and from estimating the covariance. The shares add up to 1.
-    """
-
-    snr: float
-    mean: float
-    width: float
-    shift: float
-    width_with_planets: float
-    shares: dict[str, float]
-
-    @property
-    def achieved_snr(self) -> float:
-        """The planets' shift of z over its width without planets."""
-        return float(achieved_snr(self.shift, self.width**2))
-
-
 class Significance(NamedTuple):
     """A spectral feature's depth of 1, over the error that is claimed and over the real one."""
 
     claimed: float
     achieved: float
-
-
-# Planets that leave no signal in the kernels define no test.
-_NO_TEST = Moments(
-    snr=0.0, mean=np.nan, width=np.nan, shift=np.nan, width_with_planets=np.nan, shares={}
-)
 
 
 class Prediction:
@@ -147,11 +104,12 @@ class Prediction:
         whitener = modelled_whitener(source_model, analysis, centred, len(self.model.optics.time))
         self._assumed = Noise(whitener, self.target)  # Σ̂, and what follows from it
 
-        self._kernels = len(self.model.optics.kernels)
-        self._rows = self._kernels * len(self.model.optics.wavelength)
+
+        self._rows = len(self.model.optics.kernels) * len(self.model.optics.wavelength)
         frames = source.observation.frames
         self._degrees = degrees_of_freedom(analysis, frames, observations, centred)
         self._cost = estimation_cost(analysis, self._degrees, self._rows)
+        self._test = WeightedSum(self.model, whitener, self._cost)
 
     @classmethod
     def of_case(cls, case: Case) -> dict[str, "Prediction"]:
@@ -174,13 +132,13 @@ class Prediction:
     def moments(self) -> Moments:
         """The law of z in the test for all planets together."""
         planets = list(self.scenario.scene.active_planets)
-        return self._moments(self.target.signal, self.weights, planets)
+        return self._test.moments(self.target.signal, self.weights, planets)
 
     def planet_moments(self) -> dict[str, Moments]:
         """Return the law of z in each planet's own test, as if the others were not there."""
         names = self.scenario.scene.active_planets
         return {
-            name: self._moments(signal, self._assumed.whitener.weigh(signal), [name])
+            name: self._test.moments(signal, self._assumed.whitener.weigh(signal), [name])
             for name, signal in zip(names, self.target.signals, strict=True)
         }
 
@@ -225,7 +183,7 @@ class Prediction:
         assumed = self._assumed_with_planets
         covariance = self._cost.growth * flux_covariance(self.model, assumed, self.target)
         if self._cost != NO_COST and self._assumed.energy > 0:
-            mixed_variance = self._mixed_in_variance(self.weights)
+            mixed_variance = self._test.mixed_in_variance(self.weights)
             mixed_share = mixed_variance / self._assumed.energy  # the energy is wᵀx
             covariance += mixed_share * assumed.estimator.covariance
         return covariance
@@ -248,8 +206,8 @@ class Prediction:
         X have the combiner that the analysis assumes. The mean counts ⟨y⟩ of all sources have the
         actual one, and are averaged over the perturbations.
         """
-        planet_light = self._light_of(list(self.scenario.scene.active_planets))
-        counts = self.model.mean_counts(planet_light) + self.model.mean_counts(self.model.light)
+        planets = list(self.scenario.scene.active_planets)
+        counts = self.model.planet_counts(planets).mean + self.model.background_counts
         fit = self._assumed_with_planets.estimator.fit(self.target.template.centre(counts))
         return np.where(np.isnan(self.sigma), np.nan, fit.flux - self.flux)
 
@@ -373,7 +331,7 @@ class Prediction:
                 return _TAKEN_AS_KNOWN
             if self.analysis.temporal:
                 return f"{_TAKEN_AS_KNOWN} ({_FITTED_IS_BETTER})"
-            share = self.moments.shares.get(_ESTIMATION, 0)
+            share = self.moments.shares.get(ESTIMATION, 0)
             if self.moments.width > _LARGEST_TRUSTED_WIDTH or share > _LARGEST_TRUSTED_SHARE:
                 return (
                     f"one calibration gives a poor covariance of this noise ({_FITTED_IS_BETTER})"
@@ -392,70 +350,6 @@ class Prediction:
         """What the extraction of fluxes assumes: Σ̂, plus the planets' photon noise if over 1 %."""
         return self._assumed.with_planets(self.analysis.whitening)
 
-    def _moments(self, signal: Array, weights: Array, planets: list[str]) -> Moments:
-        """Return the law of z for the model x and the weights w of the named planets.
-
-        The moments are those of T = wᵀy, times √(β/wᵀx). An estimated precision scales T by β, and
-        the analysis divides by its claimed width, √(β wᵀx).
-        """
-        claimed_variance = float(np.vdot(weights, signal))
-        if not claimed_variance > 0:
-            return _NO_TEST
-        budget = self._variance_budget(weights)
-        variance = sum(budget.values())
-
-        planet_light = self._light_of(planets)
-        planet_covariance = self.model.photon_covariance(planet_light)
-        planet_variance = variance_of_photons(planet_covariance, weights, self._kernels)
-        other_light = self.model.light  # that of all sources but the planets
-        mean = float(np.sum(weights * self.model.mean_counts(other_light)))
-        shift = float(np.sum(weights * self.model.mean_counts(planet_light)))
-
-        scale = math.sqrt(self._cost.bias / claimed_variance)
-        return Moments(
-            snr=scale * claimed_variance,
-            mean=scale * mean,
-            width=scale * float(np.sqrt(variance)),
-            shift=scale * shift,
-            width_with_planets=scale * float(np.sqrt(variance + planet_variance)),
-            shares={name: part / variance for name, part in budget.items()},
-        )
-
-    def _light_of(self, planets: list[str]) -> Light:
-        """Return the named planets' light, which is slow to compute. That of all is kept."""
-        if len(planets) == len(self.target.planets):
-            return self._light_of_all_planets
-        return self.model.sources.light(planets)
-
-    @cached_property
-    def _light_of_all_planets(self) -> Light:
-        return self.model.sources.light(list(self.scenario.scene.active_planets))
-
-    def _variance_budget(self, weights: Array) -> dict[str, float]:
-        """Return what each cause adds to the variance of T without planets, by its name.
-
-        The factor β² of an estimated covariance is left out; `_moments` applies it.
-        """
-        budget: dict[str, float] = {}
-        variances = self.model.variances_of_sum(weights)
-        for cause, variance in zip(self.model.causes, variances, strict=True):
-            budget[cause.name] = budget.get(cause.name, 0) + float(variance)
-        if self._cost != NO_COST:
-            grown_variance = (self._cost.growth - 1) * sum(budget.values())
-            budget[_ESTIMATION] = grown_variance + self._mixed_in_variance(weights)
-        return budget
-
-    def _mixed_in_variance(self, weights: Array) -> float:
-        """Return M = ε ∑_j tr(W S_j) tr(Σ̂ R_j), the variance that an estimate mixes into T."""
-        assumed = self._assumed.whitener
-        signal = assumed.mean_covariance @ weights
-        total = 0.0
-        for spectra, covariance in self.model.by_autocorrelation.items():
-            whitened_trace = np.vdot(assumed.mean_precision, covariance)
-            smoothed = convolved(weights, self.model.expansion.autocorrelation(spectra))
-            total += float(whitened_trace * np.vdot(signal, smoothed))
-        return self._cost.mixing * total
-
 
 def forecast_columns(case: Case, name: str) -> tuple[Row, dict[str, float]]:
     """Return the summary's `forecast_` columns for the named analysis, and its noise budget.
@@ -463,7 +357,7 @@ def forecast_columns(case: Case, name: str) -> tuple[Row, dict[str, float]]:
     The numbers are NaN if there is no planet, or if the covariance is singular. The note then gives
     the first sentence of that error.
     """
-    moments = replace(_NO_TEST, snr=np.nan)
+    moments = replace(NO_TEST, snr=np.nan)
     doubts: list[str] = []
     if case.scenario.scene.active_planets:
         single_analysis = replace(case, analyses={name: case.analyses[name]})

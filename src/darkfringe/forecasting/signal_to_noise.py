@@ -13,7 +13,7 @@ analysis *claims* the signal-to-noise √(wᵀx). The true noise is Σ(τ) = ∑
 We call R_j the *overlap* of the weights under ρ_j. The true shift is wᵀx̄, where x̄ is the planets'
 signal averaged over the perturbations. So the analysis *achieves* the signal-to-noise wᵀx̄/√(Var T).
 
-`prediction.py` has the weights frame by frame, and asks `NoiseModel.variances_of_sum`. A survey has
+`moments.py` has the weights frame by frame, and asks `NoiseModel.variances_of_sum`. A survey has
 them as waves m: orthogonal sinusoids in time, between which the noise is uncorrelated. With P_jm
 the power of ρ_j at a wave's frequency, the overlap is then R_j,rr′ = ∑_m P_jm w_mr w_mr′. See
 docs/forecast.md, "Signal-to-noise".

@@ -36,6 +36,21 @@ class Cause(NamedTuple):
     spectra: Spectra
 
 
+class PlanetCounts(NamedTuple):
+    """What planets add to the kernels, averaged over the perturbations.
+
+    Attributes
+    ----------
+    mean : (row, frame)
+        Their signal, in electrons.
+    covariance : (row, row)
+        Their photon noise in an average frame, in electrons².
+    """
+
+    mean: Array
+    covariance: Array
+
+
 class NoiseModel:
     """The kernels' noise in one scenario, as the stationary covariance Σ(τ) = Σ_j S_j ρ_j(τ).
 
@@ -58,6 +73,7 @@ class NoiseModel:
         self.sources = Sources(scenario, self.optics)
         self._moves_collectors = scenario.perturbations.moves_collectors
         self._read_covariance = self.optics.read_covariance(scenario.instrument.read_noise or 0.0)
+        self._planet_counts: dict[str, PlanetCounts] = {}
         self._powers: dict[Spectra, Array] = {}
 
     @cached_property
@@ -172,9 +188,23 @@ class NoiseModel:
         derivatives = self.expansion.derivatives
         return derivatives.photon_covariance(derivatives.coherence(light))
 
-    def mean_counts(self, light: Light) -> Array:
-        """Return this light's kernels (row, frame) in electrons, averaged over all noise."""
-        return self.expansion.derivatives.mean_counts(light)
+    @cached_property
+    def background_counts(self) -> Array:
+        """The kernels (row, frame) without planets, in electrons, averaged over all noise."""
+        return self.expansion.derivatives.mean_counts(self.light)
+
+    def planet_counts(self, names: list[str]) -> PlanetCounts:
+        """Return the sum of the named planets' counts. Each planet's are computed only once."""
+        for name in names:
+            if name not in self._planet_counts:
+                light = self.sources.light([name])
+                mean = self.expansion.derivatives.mean_counts(light)
+                self._planet_counts[name] = PlanetCounts(mean, self.photon_covariance(light))
+        by_planet = [self._planet_counts[name] for name in names]
+        return PlanetCounts(
+            mean=np.sum([planet.mean for planet in by_planet], axis=0),
+            covariance=np.sum([planet.covariance for planet in by_planet], axis=0),
+        )
 
     def doubts(self, weights: Array) -> list[str]:
         """Say what the model leaves out that matters to the sum of data × `weights` (row, frame).

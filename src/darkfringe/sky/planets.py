@@ -67,14 +67,18 @@ class PointSource:
 
         phasors = np.zeros((len(self.flux), pairs, frames), complex)
         for substep in range(substeps):
+            phase_times_wavelength = 2j * np.pi * delays[:, substep]
             for wavelengths in optics.samples:
-                phasors += np.exp(2j * np.pi * delays[:, substep] / wavelengths[:, None, None])
+                # One channel at a time, since a second array of all phasors would be large.
+                for in_channel, wavelength in zip(phasors, wavelengths, strict=True):
+                    in_channel += np.exp(phase_times_wavelength / wavelength)
         phasors /= substeps * optics.subsamples
 
         position_in_frame = self.track.mean(axis=0) if self.moves else self.track
         separation = np.broadcast_to(np.linalg.norm(position_in_frame, axis=-1), frames)
         flux = self.flux[:, None] * optics.field.weight(separation, optics.wavelength[:, None])
-        return flux, flux[:, None] * phasors
+        phasors *= flux[:, None]
+        return flux, phasors
 
 
 def point_sources(scene: Scene, optics: Optics) -> dict[str, PointSource]:
