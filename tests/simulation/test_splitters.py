@@ -57,7 +57,7 @@ def test_each_channel_has_the_template_and_the_leakage_that_it_has_alone():
         coherence = derivatives.coherence(model.light)
         return [
             Template.of(model.optics).response(np.array([60, 30]) * MAS)[0],
-            model.mean_counts(model.light),
+            model.background_counts,
             derivatives.contrast(),
             derivatives.by_summand(["gain"], coherence),
             derivatives.by_summand(["amplitude", "piston"], coherence),

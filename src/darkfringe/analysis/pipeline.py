@@ -349,7 +349,9 @@ def true_records(target: Target, photon_covariance: Array) -> Records:
         return axes
     flux = np.ravel([planet.flux for planet in target.planets])
     try:
-        ideal = SpectrumEstimator(target.actual.basis, Whitener.of(photon_covariance))
+        # Photon noise correlates only the kernels of a channel, so one kernel has none.
+        method = "diagonal" if len(optics.kernels) == 1 else "zca"
+        ideal = SpectrumEstimator(target.actual.basis, Whitener.of(photon_covariance, method))
         ideal_sigma = np.sqrt(np.diag(ideal.covariance))
     except SingularCovarianceError:  # without perturbations, some channel would be dark
         ideal_sigma = np.full(flux.shape, np.nan)

@@ -41,7 +41,13 @@ from darkfringe.analysis.target import Target
 from darkfringe.arrays import Array
 from darkfringe.leakage.autocorrelation import convolved, covariance_of_sums
 from darkfringe.leakage.expansion import WHITE
-from darkfringe.leakage.factored import add_blocks, apply_blocks, block_diagonal, channel_blocks
+from darkfringe.leakage.factored import (
+    add_blocks,
+    apply_blocks,
+    block_diagonal,
+    channel_blocks,
+    scale_tiles,
+)
 from darkfringe.leakage.model import NoiseModel
 
 # A mode of the noise is skipped if it stays below this share of the assumed variance in every band.
@@ -91,7 +97,7 @@ def _parts(
     for spectra, covariance in model.by_autocorrelation.items():
         true_noise = covariance + planet_noise if spectra == WHITE else covariance
         overlap = covariance_of_sums(templates, model.expansion.autocorrelation(spectra))
-        yield _for_all_planets(precision @ true_noise @ precision, overlap)
+        yield scale_tiles(overlap, precision @ true_noise @ precision)
 
 
 def _parts_in_time(
@@ -109,9 +115,12 @@ def _parts_in_time(
 
         if spectra == WHITE:
             blocks = blocks + channel_blocks(planet_noise, noise.kernels)
-            for band, coefficients in enumerate(template_bands):  # they are independent
-                weighted = _weighted_blocks(whitener.precisions, blocks, band, band)
-                yield _for_all_planets(weighted, coefficients @ coefficients.T)
+            # White noise is independent between bands, so only the terms with b′ = b are left.
+            weighted = _weighted_blocks(whitener.precisions, blocks, whitener.precisions)
+            by_planet = [
+                band.reshape(-1, len(planet_noise), band.shape[1]) for band in template_bands
+            ]
+            yield weighted.weighted_overlaps(by_planet).reshape(len(templates), -1)
         else:
             shares = block_diagonal(blocks) * whitener.row_precisions() * peak_powers[:, None]
             if shares.max() > _NEGLIGIBLE_MODE:
@@ -121,24 +130,20 @@ def _parts_in_time(
             yield _correlated_mode(bands, weighted_mode, template_bands, correlation)
 
 
-def _for_all_planets(by_row: Array, overlap: Array) -> Array:
-    """Multiply an `overlap` (planet × row, planet × row) by (row, row), in place."""
-    rows = len(by_row)
-    planets = len(overlap) // rows
-    overlap.reshape(planets, rows, planets, rows)[...] *= by_row[:, None]
-    return overlap
+def _weighted_blocks(precisions: BandMatrices, blocks: Array, others: BandMatrices) -> BandMatrices:
+    """Return W S W′ for the `blocks` S, and for each W of `precisions` with its W′ in `others`.
 
-
-def _weighted_blocks(precisions: BandMatrices, blocks: Array, band: int, other: int) -> Array:
-    """Return W_b S W_b′, (row, row), for the `blocks` S and the bands b and b′.
-
-    With W = H + LRᵀ, that is H S H′ + (H S L′) R′ᵀ + L (W′ S R)ᵀ.
+    With W = H + LRᵀ, that is H S H′ + (H S L′) R′ᵀ + L (W′ S R)ᵀ. One W may serve all W′.
     """
-    within, left, right = precisions
-    weighted_blocks = within[band] @ blocks
-    first = [apply_blocks(weighted_blocks, left[other]), left[band]]
-    second = [right[other], precisions.times(other, apply_blocks(blocks, right[band]))]
-    return add_blocks(np.hstack(first) @ np.hstack(second).T, weighted_blocks @ within[other])
+    weighted_blocks = precisions.blocks @ blocks
+    spread = apply_blocks(blocks, precisions.right)  # SR
+    weighted_spread = apply_blocks(others.blocks, spread) + others.left @ (others.right.mT @ spread)
+    left = np.broadcast_arrays(apply_blocks(weighted_blocks, others.left), precisions.left)
+    return BandMatrices(
+        blocks=weighted_blocks @ others.blocks,
+        left=np.concatenate(left, axis=-1),
+        right=np.concatenate([others.right, weighted_spread], axis=-1),
+    )
 
 
 def _correlated_blocks(
@@ -156,12 +161,15 @@ def _correlated_blocks(
         wave_bands = [np.zeros((waves.shape[1], size)) for size in bands.sizes]
         wave_bands[band] = waves.T
         smoothed = bands.split(convolved(bands.join(wave_bands), correlation))
+        in_band = whitener.precisions.of_bands(slice(band, band + 1))
+        from_band_up = whitener.precisions.of_bands(slice(band, None))
+        weighted_blocks = _weighted_blocks(in_band, blocks, from_band_up)
         for other in range(band, len(template_bands)):
             overlap = amplitudes.T @ (smoothed[other] @ template_bands[other].T)
-            weighted = _weighted_blocks(whitener.precisions, blocks, band, other)
+            weighted = weighted_blocks.matrix(other - band)
             if other == band:
                 weighted /= 2  # adding the transpose counts this pair twice
-            total += _for_all_planets(weighted, overlap)
+            total += scale_tiles(overlap, weighted)
     return total + total.T
 
 

@@ -104,7 +104,6 @@ class Prediction:
         whitener = modelled_whitener(source_model, analysis, centred, len(self.model.optics.time))
         self._assumed = Noise(whitener, self.target)  # Σ̂, and what follows from it
 
-
         self._rows = len(self.model.optics.kernels) * len(self.model.optics.wavelength)
         frames = source.observation.frames
         self._degrees = degrees_of_freedom(analysis, frames, observations, centred)

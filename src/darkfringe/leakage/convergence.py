@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from darkfringe.arrays import Array
 from darkfringe.leakage.expansion import (
@@ -27,7 +28,7 @@ from darkfringe.leakage.expansion import (
     ProductCovariances,
     Spectra,
 )
-from darkfringe.leakage.factored import inverse_roots
+from darkfringe.leakage.factored import thin_root
 from darkfringe.leakage.summands import Coherence
 
 _NEGLIGIBLE_IMPORTANCE = 0.01
@@ -111,23 +112,32 @@ class _PartialSum:
         added = self._expansion.of_order(order, self._coherence)
         if not added:
             return 0.0
-        precision = _pseudo_inverse(self._total)
-        importance = 0.0
+        at_peak_power = np.zeros_like(self._total)
         for product, covariance in added.items():
             peak_power = 2 * np.abs(self._expansion.autocorrelation(product.spectra)).sum()
-            importance += np.vdot(precision, covariance) * peak_power
-            self.products[product] = self.products.get(product, 0) + covariance
+            at_peak_power += peak_power * covariance
+        importance = _whitened_trace(self._total, at_peak_power)
+        for product, covariance in added.items():
             self._total += covariance
+            if product in self.products:
+                self.products[product] += covariance
+            else:
+                self.products[product] = covariance
         return importance
 
 
-def _pseudo_inverse(covariance: Array) -> Array:
-    """Invert by way of the correlation matrix, since the rows' variances span many decades."""
-    variances = np.diag(covariance)
-    scale = np.sqrt(np.outer(variances, variances))
-    correlation = covariance / scale
+def _whitened_trace(total: Array, added: Array) -> float:
+    """Return tr(Σ₀⁻¹ S) for the covariances Σ₀ = `total` and S = `added`.
+
+    It is ∑ eᵀΣ₀⁻¹e over the few columns e of a root of S. Both are first scaled to the variances
+    of Σ₀, which span many decades.
+    """
+    sigma = np.sqrt(np.diag(total))
+    scale = np.outer(sigma, sigma)
+    correlation = total / scale
+    root = thin_root(added / scale)
     try:
-        [whitening] = inverse_roots(correlation[None])
+        factor = linalg.cho_factor(correlation, lower=True, check_finite=False)
     except np.linalg.LinAlgError:  # some kernels repeat others, or leakage drowns the photons
-        return np.linalg.pinv(correlation, hermitian=True) / scale
-    return whitening.T @ whitening / scale
+        return float(np.vdot(root, np.linalg.pinv(correlation, hermitian=True) @ root))
+    return float(np.vdot(root, linalg.cho_solve(factor, root, check_finite=False)))

@@ -51,7 +51,7 @@ from darkfringe.leakage.derivatives import (
     POLYNOMIAL_DEGREES,
     MeanDerivatives,
 )
-from darkfringe.leakage.factored import is_within_channels
+from darkfringe.leakage.factored import is_within_channels, scale_tiles
 from darkfringe.leakage.groups import Group, merge_groups, sort_into_groups
 from darkfringe.leakage.summands import Coherence
 
@@ -187,23 +187,25 @@ class Expansion:
             return self.derivatives.by_summand(kinds, coherence)
 
         @cache
-        def sensitivity(kinds: tuple[str, ...], variances: tuple[tuple[float, ...], ...]) -> Array:
+        def root_of(kinds: tuple[str, ...], variances: tuple[tuple[float, ...], ...]) -> Array:
             signs = self.derivatives.summands.signs
-            return summed_sensitivity(derivatives(kinds), signs, kinds, variances)
+            return sensitivity_root(derivatives(kinds), signs, kinds, variances)
 
         covariances: ProductCovariances = {}
         for factors in itertools.combinations_with_replacement(self._groups_at(order), order):
             kinds = tuple(group.kind for group in factors)
             if _derivative_vanishes(kinds):
                 continue
-            variances = tuple(group.relative_variances for group in factors)
-            covariance = times_channel_factor(
-                sensitivity(kinds, variances), _channel_factor(factors)
-            )
+            root = root_of(kinds, tuple(group.relative_variances for group in factors))
+            repeats = math.prod(math.factorial(count) for count in Counter(factors).values())
+            covariance = root @ (root.T / repeats)
+            for group in factors:
+                scale_tiles(covariance, group.channel_covariance)
             product = _label(factors)
             if product in covariances:
-                covariance += covariances[product]
-            covariances[product] = covariance
+                covariances[product] += covariance
+            else:
+                covariances[product] = covariance
         if order == 2:
             covariances |= self._products_within_frames(coherence)
         return covariances
@@ -246,16 +248,8 @@ class Expansion:
             if first == second:
                 channel_factor /= 2
             product = Product((first, second), WHITE, is_within_channels(channel_factor, kernels=1))
-            covariances[product] = times_channel_factor(sensitivity, channel_factor)
+            covariances[product] = scale_tiles(sensitivity, channel_factor)
         return covariances
-
-
-def times_channel_factor(by_row: Array, by_channel: Array) -> Array:
-    """Multiply a (row, row) matrix by a (channel, channel) one, for every pair of kernels."""
-    channels = len(by_channel)
-    kernels = len(by_row) // channels
-    by_kernel = by_row.reshape(kernels, channels, kernels, channels)
-    return (by_kernel * by_channel[:, None]).reshape(by_row.shape)
 
 
 def _derivative_vanishes(kinds: tuple[str, ...]) -> bool:
@@ -270,19 +264,10 @@ def _label(factors: Sequence[Group]) -> Product:
     return Product(tuple(group.term for group in factors), spectra, within_channels)
 
 
-def _channel_factor(factors: Sequence[Group]) -> Array:
-    """Return Π_g K_g^n_g / n_g!, element by element, (channel, channel)."""
-    product = factors[0].channel_covariance
-    for group in factors[1:]:
-        product = product * group.channel_covariance
-    repeats = Counter(factors).values()
-    return product / math.prod(math.factorial(count) for count in repeats)
-
-
-def summed_sensitivity(
+def sensitivity_root(
     derivatives: Array, signs: Array, kinds: Sequence[str], variances: Sequence[tuple[float, ...]]
 ) -> Array:
-    """Return Σ_i₁…iₙ v_i₁ … v_iₙ D_r,i₁…iₙ D_r′,i₁…iₙ, (row, row).
+    """Return L (row, ·), for which LLᵀ is the sensitivity Σ_i₁…iₙ v_i₁ … v_iₙ D_r,i₁…iₙ D_r′,i₁…iₙ.
 
     `derivatives` (row, choice, summand) come from `MeanDerivatives.by_summand`, and `signs` are the
     d_sk. `kinds` and `variances` have the kind and the v_i of each of the n factors.
@@ -311,5 +296,4 @@ def summed_sensitivity(
 
     summed = derivatives.reshape(-1, summands) @ overlap_root
     summed = summed.reshape(len(derivatives), -1)  # (row, choice × mode)
-    root = summed * np.repeat(np.sqrt(choice_variances), overlap_root.shape[1])
-    return root @ root.T
+    return summed * np.repeat(np.sqrt(choice_variances), overlap_root.shape[1])

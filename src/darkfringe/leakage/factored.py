@@ -152,6 +152,17 @@ def add_blocks(matrix: Array, blocks: Array) -> Array:
     return matrix
 
 
+def scale_tiles(matrix: Array, factor: Array) -> Array:
+    """Multiply each tile of a square matrix by a square `factor` in place, and return the matrix.
+
+    A factor (channel, channel) so serves each pair of kernels, and a (row, row) each of planets.
+    """
+    side = len(factor)
+    tiles = len(matrix) // side
+    matrix.reshape(tiles, side, tiles, side)[...] *= factor[:, None]
+    return matrix
+
+
 def block_diagonal(blocks: Array) -> Array:
     """Return the diagonal (..., row) of the matrices with these (..., channel, kernel, kernel)."""
     return np.einsum("...lmm->...ml", blocks).reshape(*blocks.shape[:-3], -1)

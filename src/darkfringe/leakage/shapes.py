@@ -24,7 +24,8 @@ from darkfringe.config.scenario import Scenario
 from darkfringe.instrument import colour
 from darkfringe.instrument.optics import Optics
 from darkfringe.leakage.derivatives import MeanDerivatives
-from darkfringe.leakage.expansion import summed_sensitivity, times_channel_factor
+from darkfringe.leakage.expansion import sensitivity_root
+from darkfringe.leakage.factored import scale_tiles
 from darkfringe.leakage.summands import Coherence
 from darkfringe.sky.light import Sources
 
@@ -81,9 +82,10 @@ class Shape(NamedTuple):
 
     def matrix(self) -> Array:
         """Return G, (row, row)."""
-        by_channel = self.correlation * self.slope
-        by_channel *= self.slope[:, None]
-        return times_channel_factor(self.sensitivity, by_channel)
+        slope = np.resize(self.slope, len(self.sensitivity))  # repeated for each kernel
+        shape = self.sensitivity * slope
+        shape *= slope[:, None]
+        return scale_tiles(shape, self.correlation)
 
 
 class NoiseShapes(NamedTuple):
@@ -177,7 +179,8 @@ def _sensitivity_to_equal_errors(
     outputs, inputs = optics.outputs, optics.inputs
     variances = [(1.0,) * (outputs if kind == "gain" else inputs) for kind in kinds]
     derivatives = ideal.by_summand(kinds, coherence)
-    return summed_sensitivity(derivatives, ideal.summands.signs, kinds, variances)
+    root = sensitivity_root(derivatives, ideal.summands.signs, kinds, variances)
+    return root @ root.T
 
 
 def _vanishes(

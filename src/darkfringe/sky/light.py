@@ -116,8 +116,9 @@ class Sources:
         for source in turning:
             flux, coherence = source.coherence(optics)
             moving[:, 0] += exposure * flux
-            moving[:, 1::2] += exposure[..., None] * coherence.real
-            moving[:, 2::2] += exposure[..., None] * coherence.imag
+            for pair in range(pairs):  # all at once would need another large array
+                moving[:, 1 + 2 * pair] += exposure * coherence[:, pair].real
+                moving[:, 2 + 2 * pair] += exposure * coherence[:, pair].imag
 
         dark = 0.0
         if "dark_current" in names:

@@ -80,7 +80,8 @@ class Basis:
         """
         planets, kernels, channels, frames = self.templates.shape
         if isinstance(whitener, BandWhitener):
-            products = self._products_in_bands(whitener)
+            by_band = whitener.bands.split(self.templates.reshape(planets, -1, frames))
+            products = whitener.precisions.weighted_overlaps(by_band)
         elif not whitener.is_stationary:
             by_row = self.templates.reshape(planets, -1, frames)
             products = np.einsum("tij,nit,mjt->nimj", whitener.precision, by_row, by_row)
@@ -109,18 +110,6 @@ class Basis:
         rows = kernels * channels
         series = self.templates.reshape(-1, frames)
         return (series @ series.T).reshape(planets, rows, planets, rows)
-
-    def _products_in_bands(self, whitener: BandWhitener) -> Array:
-        """Σ_b Σ_k T_nik P_bij T_mjk, (planet, row, planet, row), over each band's coefficients."""
-        planets, kernels, channels, frames = self.templates.shape
-        shape = (planets, kernels * channels) * 2
-        by_band = whitener.bands.split(self.templates.reshape(-1, frames))
-        products = np.zeros(shape)
-        for band, coefficients in enumerate(by_band):
-            overlaps = (coefficients @ coefficients.T).reshape(shape)
-            overlaps *= whitener.precisions.matrix(band)[:, None, :]
-            products += overlaps
-        return products
 
 
 class NormalEquations:
@@ -166,7 +155,8 @@ class NormalEquations:
         """The parameters' covariance H⁻¹, (parameter, parameter); NaN where set aside."""
         covariance = np.full(self.information.shape, np.nan)
         if self.free.any():
-            scaled = linalg.cho_solve((self.factor, True), np.eye(len(self.scale)))
+            inverse_factor, _ = linalg.lapack.dtrtri(self.factor, lower=True)
+            scaled = inverse_factor.T @ inverse_factor
             covariance[np.ix_(self.free, self.free)] = scaled / self.scale / self.scale[:, None]
         return covariance
 

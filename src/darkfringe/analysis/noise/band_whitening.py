@@ -38,6 +38,8 @@ from darkfringe.leakage.factored import (
 )
 
 _EPSILON = float(np.finfo(float).eps)
+# So many rows of a large matrix stay in the cache of a core, which halves the time of a sum.
+_ROWS_IN_A_STRIP = 96
 _SINGULAR = (
     "the covariance is singular in a band of frequency. It needs independent kernels, photons in "
     "each channel, and modes below 10⁷ times the photon noise; use shorter frames"
@@ -59,6 +61,10 @@ class BandMatrices(NamedTuple):
     left: Array
     right: Array
 
+    def of_bands(self, bands: slice) -> "BandMatrices":
+        """Return the matrices of some of the bands."""
+        return BandMatrices(self.blocks[bands], self.left[bands], self.right[bands])
+
     def times(self, band: int, columns: Array) -> Array:
         """Multiply (..., row, column) by one band's matrix. Single precision stays so."""
         blocks, left, right = (part[band] for part in self)
@@ -71,6 +77,36 @@ class BandMatrices(NamedTuple):
     def matrix(self, band: int) -> Array:
         """Write out one band's matrix, (row, row)."""
         return add_blocks(self.left[band] @ self.right[band].T, self.blocks[band])
+
+    def weighted_overlaps(self, by_band: list[Array]) -> Array:
+        """Return ∑_b M_b,rr′ ∑_k c_ark c_a′r′k, (planet, row, planet, row), for symmetric M_b.
+
+        `by_band` holds each band's cosine coefficients c (planet, row, k). The part of the modes is
+        added up in strips of a few rows, from the diagonal to the right, and then mirrored.
+        """
+        planets, rows, _ = by_band[0].shape
+        by_row = [np.ascontiguousarray(coefficients.swapaxes(0, 1)) for coefficients in by_band]
+        total = np.zeros((rows, planets, rows, planets))
+        for start in range(0, rows, _ROWS_IN_A_STRIP):
+            stop = start + _ROWS_IN_A_STRIP
+            strip = np.zeros_like(total[start:stop, :, start:])
+            for left, right, coefficients in zip(self.left, self.right, by_row, strict=True):
+                series = coefficients[start:].reshape(-1, coefficients.shape[-1])
+                overlap = (series[: planets * _ROWS_IN_A_STRIP] @ series.T).reshape(strip.shape)
+                overlap *= (left[start:stop] @ right[start:].T)[:, None, :, None]
+                strip += overlap
+            total[start:, :, start:stop] = strip.transpose(2, 3, 0, 1)
+            total[start:stop, :, start:] = strip
+
+        _, channels, kernels, _ = self.blocks.shape
+        by_kernel = total.reshape((kernels, channels, planets) * 2)
+        within_channels = np.einsum("mlanlb->lmanb", by_kernel)  # a view
+        for blocks, coefficients in zip(self.blocks, by_row, strict=True):
+            cube = coefficients.reshape(kernels, channels, planets, -1)
+            within_channels += (
+                np.einsum("mlak,nlbk->lmanb", cube, cube) * blocks[:, :, None, :, None]
+            )
+        return total.transpose(1, 0, 3, 2)
 
 
 class _Decomposition(NamedTuple):
