@@ -169,10 +169,14 @@ def test_out_of_range_is_never_quiet(changes, settings, words):
         assert words in " ".join(df.forecast(scenario(COARSE, *changes), **settings).doubts)
 
 
-@pytest.mark.parametrize("settings", [{}, {"whitening": "diagonal"}, {"temporal": True}])
-def test_the_width_and_the_flux_errors_are_those_of_full_matrices(settings):
+@pytest.mark.parametrize(
+    "settings, correlation_length",
+    [({}, 0.3), ({"whitening": "diagonal"}, 0.3), ({"temporal": True}, 0.3), ({"temporal": True}, 0)],
+)
+def test_the_width_and_the_flux_errors_are_those_of_full_matrices(settings, correlation_length):
     tiny = {"instrument.channels.resolving_power": 4, "observation.frame_time": "5 h"}
-    kite = scenario(BLACKBODY, PESSIMISTIC, ripple(1, 0.3), SECOND_PLANET, KITE, tiny)
+    colour = ripple(1, correlation_length)
+    kite = scenario(BLACKBODY, PESSIMISTIC, colour, SECOND_PLANET, KITE, tiny)
     prediction = Prediction(kite, AnalysisSettings(covariance="model", **settings), 0.00135)
     model = prediction.model
     target = prediction.target

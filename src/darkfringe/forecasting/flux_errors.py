@@ -42,7 +42,6 @@ from darkfringe.arrays import Array
 from darkfringe.leakage.autocorrelation import convolved, covariance_of_sums
 from darkfringe.leakage.expansion import WHITE
 from darkfringe.leakage.factored import (
-    add_blocks,
     apply_blocks,
     block_diagonal,
     channel_blocks,

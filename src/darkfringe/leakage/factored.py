@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from darkfringe.arrays import Array
@@ -112,8 +113,12 @@ class Projections(NamedTuple):
 
     def traces_with(self, covariances: FactoredCovariances) -> Array:
         """Return tr(Σ_i B_n), (stack, n)."""
-        within_channels = np.tensordot(covariances.blocks, self.blocks, ((1, 2, 3), (1, 2, 3)))
-        return within_channels + np.tensordot(covariances.cores, self.on_modes, ((1, 2), (1, 2)))
+        within_channels = _flattened(covariances.blocks) @ _flattened(self.blocks).T
+        return within_channels + _flattened(covariances.cores) @ _flattened(self.on_modes).T
+
+
+def _flattened(stack: Array) -> Array:
+    return stack.reshape(len(stack), -1)
 
 
 def thin_root(covariance: Array) -> Array:
@@ -197,12 +202,12 @@ def blocks_of_product(left: Array, right: Array, kernels: int) -> Array:
     return products.swapaxes(-1, -2).swapaxes(-2, -3)
 
 
-def inverse_roots(matrices: Array) -> Array:
-    """Return L⁻¹ (stack, n, n) for Cholesky's factors LLᵀ of positive definite matrices.
+def inverse_root(matrix: Array) -> Array:
+    """Return L⁻¹ for Cholesky's factors LLᵀ of a positive definite matrix.
 
     Any other matrix raises `numpy.linalg.LinAlgError`.
     """
-    roots = np.linalg.cholesky(matrices)
-    if roots.size == 0:
-        return roots
-    return np.array([lapack.dtrtri(root, lower=True)[0] for root in roots])
+    root = linalg.cholesky(matrix, lower=True, check_finite=False)
+    if root.size == 0:
+        return root
+    return lapack.dtrtri(root, lower=True, overwrite_c=True)[0]

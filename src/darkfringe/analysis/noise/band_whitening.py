@@ -34,7 +34,7 @@ from darkfringe.leakage.factored import (
     block_diagonal,
     channel_blocks,
     diagonal_blocks,
-    inverse_roots,
+    inverse_root,
 )
 
 _EPSILON = float(np.finfo(float).eps)
@@ -130,9 +130,10 @@ class _Decomposition(NamedTuple):
         if _EPSILON * rows * among_modes.max(initial=0) > 1:  # photon noise is lost in rounding
             raise SingularCovarianceError(_SINGULAR)
         try:
-            return cls(block_whitening, directions, inverse_roots(among_modes))
+            mode_whitening = np.array([inverse_root(matrix) for matrix in among_modes])
         except np.linalg.LinAlgError:
             raise SingularCovarianceError(_SINGULAR) from None
+        return cls(block_whitening, directions, mode_whitening)
 
     def whitening(self) -> BandMatrices:
         """Return W."""

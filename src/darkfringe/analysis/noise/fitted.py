@@ -53,7 +53,7 @@ from darkfringe.leakage.factored import (
     block_diagonal,
     blocks_of_product,
     diagonal_blocks,
-    inverse_roots,
+    inverse_root,
 )
 from darkfringe.leakage.shapes import NoiseShapes, Shape, noise_shapes
 
@@ -251,32 +251,32 @@ def _evaluate(covariances: FactoredCovariances, roots: list[Array], counts: Arra
     modes = covariances.modes
     kernels = covariances.kernels
     block_roots = np.linalg.cholesky(covariances.blocks)
-    block_precision = np.linalg.inv(covariances.blocks)
-    weighed_modes = apply_blocks(block_precision, modes)
-    fit_covariance, log_det_information = _inverted(modes.T @ weighed_modes)
-    amplitude_precision, log_det_amplitudes = _inverted(fit_covariance + covariances.cores)
-    fitting = weighed_modes @ fit_covariance  # Z
-    correction = fitting @ amplitude_precision - weighed_modes
-    precision_blocks = block_precision + blocks_of_product(correction, fitting, kernels)
+    log_likelihood = -counts @ np.log(block_diagonal(block_roots)).sum(axis=1)
+    precision = Projections(np.linalg.inv(covariances.blocks), np.empty_like(covariances.cores))
+    scatter = Projections(np.empty_like(covariances.blocks), np.empty_like(covariances.cores))
 
-    chi_square = 0.0
-    scatter = Projections(np.empty_like(precision_blocks), np.empty_like(amplitude_precision))
     for band, root in enumerate(roots):
-        amplitudes = fitting[band].T @ root
-        weighed = apply_blocks(block_precision[band], root) + correction[band] @ amplitudes
-        on_modes = amplitude_precision[band] @ amplitudes
-        chi_square += np.vdot(root, weighed)
+        block_precision = precision.blocks[band]  # A⁻¹, until the last line completes it to P
+        weighed_modes = apply_blocks(block_precision, modes)
+        fit_covariance, log_det_information = _inverted(modes.T @ weighed_modes)
+        amplitude_precision, log_det_amplitudes = _inverted(fit_covariance + covariances.cores[band])
+        fitting = weighed_modes @ fit_covariance  # Z
+        correction = fitting @ amplitude_precision - weighed_modes
+
+        amplitudes = fitting.T @ root
+        weighed = apply_blocks(block_precision, root) + correction @ amplitudes
+        on_modes = amplitude_precision @ amplitudes
+        log_determinant = log_det_information + log_det_amplitudes
+        log_likelihood -= (counts[band] * log_determinant + np.vdot(root, weighed)) / 2
+
         scatter.blocks[band] = blocks_of_product(weighed, weighed, kernels)
         scatter.on_modes[band] = on_modes @ on_modes.T
-
-    log_det_blocks = 2 * np.log(block_diagonal(block_roots)).sum(axis=1)
-    log_determinants = log_det_blocks + log_det_information + log_det_amplitudes
-    log_likelihood = -(counts @ log_determinants + chi_square) / 2
-    return _Evaluation(log_likelihood, Projections(precision_blocks, amplitude_precision), scatter)
+        precision.on_modes[band] = amplitude_precision
+        precision.blocks[band] += blocks_of_product(correction, fitting, kernels)
+    return _Evaluation(log_likelihood, precision, scatter)
 
 
-def _inverted(matrices: Array) -> tuple[Array, Array]:
-    """Return the inverses (band, mode, mode) of positive definite matrices, and their ln det."""
-    whitening = inverse_roots(matrices)
-    log_determinants = -2 * np.log(np.diagonal(whitening, axis1=1, axis2=2)).sum(axis=1)
-    return whitening.mT @ whitening, log_determinants
+def _inverted(matrix: Array) -> tuple[Array, float]:
+    """Return the inverse of a positive definite matrix, and the matrix's ln det."""
+    whitening = inverse_root(matrix)
+    return whitening.T @ whitening, -2 * np.log(np.diag(whitening)).sum()
