@@ -126,9 +126,10 @@ def test_an_analysis_in_time_holds_no_matrix_for_each_band(covariance):
     data = np.random.default_rng(0).standard_normal(shape)
 
     def peak_bytes(**settings):
+        analysis = df.Analysis  # the import takes memory too
         tracemalloc.start()
         try:
-            df.Analysis(case, data, covariance=covariance, **settings).spectrum(data)
+            analysis(case, data, covariance=covariance, **settings).spectrum(data)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -171,7 +171,12 @@ def test_out_of_range_is_never_quiet(changes, settings, words):
 
 @pytest.mark.parametrize(
     "settings, correlation_length",
-    [({}, 0.3), ({"whitening": "diagonal"}, 0.3), ({"temporal": True}, 0.3), ({"temporal": True}, 0)],
+    [
+        ({}, 0.3),
+        ({"whitening": "diagonal"}, 0.3),
+        ({"temporal": True}, 0.3),
+        ({"temporal": True}, 0),
+    ],
 )
 def test_the_width_and_the_flux_errors_are_those_of_full_matrices(settings, correlation_length):
     tiny = {"instrument.channels.resolving_power": 4, "observation.frame_time": "5 h"}

@@ -13,8 +13,9 @@ from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.physical.setup import pointed_at
 from darkfringe.forecasting.many_planets import Bodies, Method, Surveyor
 from darkfringe.sizes import tasks
+from darkfringe.sizes.axes import Axes, frequency_bands
 
-from cases import KITE, OPTIMISTIC, TINY, scenario
+from cases import KITE, OPTIMISTIC, TINY, ripple, scenario
 
 pytestmark = pytest.mark.statistics
 
@@ -33,6 +34,7 @@ CASES = {
     "ideal channels": [MANY_CHANNELS],
     "channels": [MANY_CHANNELS, OPTIMISTIC],
     "uncorrelated channels": [MANY_CHANNELS, OPTIMISTIC, UNCORRELATED],
+    "rippled channels": [MANY_CHANNELS, OPTIMISTIC, ripple(1, 0.1)],
     "kernels": [MANY_CHANNELS, OPTIMISTIC, KITE, {"instrument.channels.resolving_power": 35}],
     "frames": [MANY_FRAMES, OPTIMISTIC],
     "frames without a planet": [MANY_FRAMES, OPTIMISTIC, NO_PLANET],
@@ -58,7 +60,9 @@ def noise_for(case):
     return np.random.default_rng(1).normal(size=shape)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "kernels"])
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if name not in ("kernels", "rippled channels")]
+)
 def test_a_simulation(name):
     case = scenario(*CASES[name])
     check(tasks.simulation(case), lambda: df.Simulator(case).realise(1))
@@ -66,7 +70,8 @@ def test_a_simulation(name):
 
 @pytest.mark.parametrize(
     ("name", "temporal"),
-    [(name, False) for name in CASES if "planet" not in name] + [("ideal channels", True)],
+    [(name, False) for name in CASES if "planet" not in name]
+    + [(name, True) for name in CASES if "channels" in name or name == "kernels"],
 )
 def test_a_forecast(name, temporal):
     case = scenario(*CASES[name])
@@ -82,6 +87,9 @@ def test_a_forecast(name, temporal):
         ("channels", {"temporal": True}),
         ("channels", {"covariance": "model"}),
         ("channels", {"covariance": "fitted"}),
+        ("kernels", {"covariance": "fitted"}),
+        ("channels", {"covariance": "pooled", "temporal": True}),
+        ("rippled channels", {"covariance": "model", "temporal": True}),
         ("frames", {}),
         ("substeps", {}),
     ],
@@ -108,3 +116,12 @@ def test_a_map():
     analysis = df.Analysis(case, data, map={"radius": "500 mas"})
     template = Target.of(case, centred=False).template
     check(map_demand(template, np.radians(0.5 / 3600), 256), lambda: analysis.map(data))
+
+
+def test_a_map_in_time():
+    case = scenario(MANY_CHANNELS)
+    data = noise_for(case)
+    axes = Axes.of(case)
+    demand = tasks.map_in_time(axes.rows, frequency_bands(axes.frames))
+    small_map = {"pixels": 16, "radius": "30 mas"}
+    check(demand, lambda: df.Analysis(case, data, temporal=True, map=small_map).map(data))

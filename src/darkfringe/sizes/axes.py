@@ -12,6 +12,7 @@ from darkfringe.sizes.demand import Axis
 _MODES_PER_CORRELATION_LENGTH = 5.7 / math.pi
 _MODES_OF_THE_ENDS = 3
 _BANDS_PER_OCTAVE = 4
+_SHORTEST_FITTED_LENGTH = 0.07  # of the correlation lengths in `leakage/shapes.py`, apart from 0
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,21 @@ def coloured_series(scenario: Scenario) -> Axis:
     if 0 in lengths:
         series += products * _modes(scenario, 0)
     return Axis(series, "series", remedy)
+
+
+def leakage_modes(scenario: Scenario) -> Axis:
+    """Count, roughly, the modes across the rows that the modelled leakage has at least."""
+    terms = scenario.perturbations.given().values() if scenario.perturbations.scale else []
+    # A term with independent channels adds to the blocks, and needs no modes.
+    counts = [_modes(scenario, term.coherence_length) for term in terms if term.coherence_length]
+    modes = len(scenario.instrument.kernels) * max(counts, default=0)
+    return Axis(modes, "modes", "raise the terms' correlation_length")
+
+
+def fitted_modes(scenario: Scenario) -> Axis:
+    """Count, roughly, the modes across the rows that the shapes of `covariance: fitted` have."""
+    modes = len(scenario.instrument.kernels) * _modes(scenario, _SHORTEST_FITTED_LENGTH)
+    return Axis(modes, "modes")
 
 
 def _modes(scenario: Scenario, correlation_length: float) -> float:

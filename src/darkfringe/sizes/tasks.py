@@ -9,12 +9,19 @@ import numpy as np
 
 from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.scenario import Scenario
-from darkfringe.sizes.axes import Axes, coloured_series, frequency_bands
+from darkfringe.sizes.axes import (
+    Axes,
+    coloured_series,
+    fitted_modes,
+    frequency_bands,
+    leakage_modes,
+)
 from darkfringe.sizes.demand import Arrays, Axis, Demand, Steps
 from darkfringe.sky.backgrounds import tilted_discs
 
 # The seconds of one step on a core of about 3 GHz. They only decide whether to warn of a long wait.
 _DIAGONALISING_PACE = 2e-10  # for each n³ of a symmetric matrix
+_MULTIPLYING_PACE = 4e-11  # for each n³ of a product of two matrices
 _PHASOR_PACE = 4e-8  # a complex exponential
 _BACKGROUND_PACE = 1e-4  # the star's and the zodis' coherences at one wavelength
 _PATTERN_PACE = 1e-8  # one row at one point of a map's polar grid
@@ -23,6 +30,7 @@ _TEMPLATE_PACE = 1e-8  # one value of a template, in a map's direct sum
 
 _WHITENERS = "the covariances and their inverses"
 _WHITENERS_IN_TIME = "the covariances in time"
+_LEARNT_MODES = Axis(7, "modes")  # a whitening in time learns at least the smooth ones
 _DATA = "the data and the planets' signals"
 
 
@@ -53,10 +61,10 @@ def forecast(scenario: Scenario, settings: AnalysisSettings) -> Demand:
     demand = _light(scenario, axes) | _noise_model(scenario, axes) | _template(axes)
     demand |= Demand(
         kept={_DATA: Arrays(2, (axes.rows, axes.frames))},
-        passing={"the covariances of the fluxes": Arrays(16, square)},
+        passing={"the covariances of the fluxes": Arrays(14, square)},
     )
     if settings.temporal:
-        demand |= _in_time(axes.rows, frequency_bands(axes.frames))
+        demand |= _in_time(axes.rows, frequency_bands(axes.frames), leakage_modes(scenario))
     return demand
 
 
@@ -72,13 +80,40 @@ def analysis(scenario: Scenario, settings: AnalysisSettings) -> Demand:
     """Estimating the noise, and testing one observation."""
     axes = Axes.of(scenario)
     demand = _template(axes) | _whitening(axes.rows, axes.frames, settings.whitening == "diagonal")
+    modes = _LEARNT_MODES
     if settings.covariance == "model":
+        modes = leakage_modes(scenario)
         demand |= _noise_model(scenario, axes)
     if settings.covariance == "fitted":
-        demand |= Demand(kept={"the shapes of the noise": Arrays(60, (axes.rows, axes.rows))})
-    if settings.temporal:
-        demand |= _in_time(axes.rows, frequency_bands(axes.frames))
-    return demand
+        modes = fitted_modes(scenario)
+        demand |= Demand(
+            kept={"the shapes of the noise": Arrays(40, (modes, modes))},
+            passing={"the shapes' factors": Arrays(24, (axes.channels, axes.channels))},
+        )
+    if not settings.temporal:
+        return demand
+
+    bands = frequency_bands(axes.frames)
+    if settings.covariance == "pooled":
+        sums = Arrays(1, (bands, axes.rows, axes.rows))
+        demand |= Demand(passing={"the pool's sums in each band": sums})
+    return demand | _in_time(axes.rows, bands, modes)
+
+
+def shown_in_time(rows: int, bands: int) -> Demand:
+    """Whitening in time with the very matrix of `zca` or `pca` in each band."""
+    row_axis = Axis(rows, "channels", "use fewer channels")
+    matrices = Arrays(1, (Axis(bands, "bands of frequency"), row_axis, row_axis))
+    return Demand(kept={"the whitening matrices": matrices})
+
+
+def map_in_time(rows: Axis, bands: Axis) -> Demand:
+    """Mapping with a whitening in time, which writes out the precision of each band."""
+    name = "the map's precisions in time"
+    return Demand(
+        passing={name: Arrays(3, (bands, rows, rows))},
+        steps={name: Steps(_MULTIPLYING_PACE, (bands, rows, rows, rows))},
+    )
 
 
 def spectra(scenario: Scenario, count: int) -> Demand:
@@ -111,7 +146,8 @@ def file_analysis(rows: Axis, frames: Axis, covariances: int, temporal: bool) ->
         steps={_WHITENERS: Steps(_DIAGONALISING_PACE, (matrices, rows, rows, rows))},
     )
     if temporal:
-        demand |= _in_time(rows, frequency_bands(frames, "do without --temporal"))
+        bands = frequency_bands(frames, "do without --temporal")
+        demand |= _in_time(rows, bands, _LEARNT_MODES) | map_in_time(rows, bands)
     return demand
 
 
@@ -166,9 +202,9 @@ def _light(scenario: Scenario, axes: Axes) -> Demand:
     if not planets and not tilted_discs(scenario.scene):
         return demand
 
-    copies = 8  # complex: the sum of all sources, one source's phasors, and two intermediates
+    copies = 4  # complex: the sum of all sources, and one source's phasors
     if scenario.perturbations.moves_collectors:
-        copies += 4  # the slopes along x and y
+        copies += 6  # the slopes along x and y, and a nudged coherence
     phasors = (axes.pairs, *wavelengths, axes.frames, axes.substeps)
     return demand | Demand(
         passing={
@@ -236,8 +272,9 @@ def _whitening(rows: Axis, frames: Axis, is_diagonal: bool) -> Demand:
     )
 
 
-def _in_time(rows: Axis, bands: Axis) -> Demand:
+def _in_time(rows: Axis, bands: Axis, modes: Axis) -> Demand:
+    """The factors of each band's precision, and the decomposition behind them."""
     return Demand(
-        passing={_WHITENERS_IN_TIME: Arrays(5, (bands, rows, rows))},
-        steps={_WHITENERS_IN_TIME: Steps(_DIAGONALISING_PACE, (bands, rows, rows, rows))},
+        passing={_WHITENERS_IN_TIME: Arrays(4, (bands, rows, modes))},
+        steps={_WHITENERS_IN_TIME: Steps(_DIAGONALISING_PACE, (bands, rows, modes, modes))},
     )

@@ -27,6 +27,9 @@ from scipy import fft, sparse
 from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
 from darkfringe.instrument.template import Template
+from darkfringe.sizes import tasks
+from darkfringe.sizes.axes import frequency_bands, rows_of
+from darkfringe.sizes.demand import Axis, require_memory
 
 _WEAKEST_COMPONENT = 1e-5  # its sum of squares, where each band's precision has 1 for each row
 _WEAKEST_HARMONIC = 1e-4  # of the strongest on its ring
@@ -39,6 +42,9 @@ class EnergyInTime:
         bands = whitener.bands
         assert bands is not None
         self._spokes = spokes
+        kernels, channels, frames = template.shape
+        rows = rows_of(kernels, Axis(channels, "channels", "use fewer channels"))
+        require_memory("the map", tasks.map_in_time(rows, frequency_bands(Axis(frames, "frames"))))
 
         # Relative to the mean covariance, the precisions have no unit and weigh all rows alike.
         relative = whitener.precision @ whitener.mean_covariance

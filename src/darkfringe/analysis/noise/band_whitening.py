@@ -36,6 +36,8 @@ from darkfringe.leakage.factored import (
     diagonal_blocks,
     inverse_root,
 )
+from darkfringe.sizes import tasks
+from darkfringe.sizes.demand import require_memory
 
 _EPSILON = float(np.finfo(float).eps)
 # So many rows of a large matrix stay in the cache of a core, which halves the time of a sum.
@@ -193,7 +195,7 @@ class BandWhitener(Whitener):
 
     @cached_property
     def precision(self) -> Array:
-        """The `precisions` written out, (band, row, row). With many rows, that is a large array."""
+        """The `precisions` written out, (band, row, row). Only maps need this large array."""
         return np.array([self.precisions.matrix(band) for band in range(len(self.bands.sizes))])
 
     @cached_property
@@ -272,7 +274,10 @@ class BandWhitener(Whitener):
 
     @cached_property
     def _matrices_of_method(self) -> list[Array]:
-        covariances = map(self.covariances.matrix, range(len(self.bands.sizes)))
+        rows = len(self.covariances.modes)
+        band_count = len(self.bands.sizes)
+        require_memory("the whitening", tasks.shown_in_time(rows, band_count))
+        covariances = map(self.covariances.matrix, range(band_count))
         return [Whitener.of(covariance, self.method).matrix for covariance in covariances]
 
     def _in_each_band(self, multiply: Callable[[int, Array], Array], data: Array) -> Array:

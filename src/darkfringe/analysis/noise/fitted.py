@@ -259,7 +259,9 @@ def _evaluate(covariances: FactoredCovariances, roots: list[Array], counts: Arra
         block_precision = precision.blocks[band]  # A⁻¹, until the last line completes it to P
         weighed_modes = apply_blocks(block_precision, modes)
         fit_covariance, log_det_information = _inverted(modes.T @ weighed_modes)
-        amplitude_precision, log_det_amplitudes = _inverted(fit_covariance + covariances.cores[band])
+        amplitude_precision, log_det_amplitudes = _inverted(
+            fit_covariance + covariances.cores[band]
+        )
         fitting = weighed_modes @ fit_covariance  # Z
         correction = fitting @ amplitude_precision - weighed_modes
 

@@ -134,11 +134,10 @@ def _records(case: Case) -> Demand:
         "a fit's normal equations": Arrays(12, (axes.fluxes(planets),) * 2),
         "the spectra's covariances": spectrum_covariances(case),
     }
-    if any(analysis.temporal and analysis.fits for analysis in case.analyses.values()):
-        parameters = 3 * planets  # a flux and two coordinates
-        by_band = (frequency_bands(axes.frames), axes.rows, axes.rows)
-        stages["a fit's sums in each band"] = Arrays(parameters**2, by_band)
-    return Demand(passing=stages)
+    demand = Demand(passing=stages)
+    if any(analysis.temporal for analysis in case.analyses.values()):
+        demand |= tasks.map_in_time(axes.rows, frequency_bands(axes.frames))
+    return demand
 
 
 def _rare_false_alarms(case: Case) -> Demand:
