@@ -52,7 +52,7 @@ _VARIANTS = {
     "Two planets": nest("scene.planets.hot", _HOT_PLANET),
     "Two kernels": nest("instrument.array.layout", "pentagon"),
 }
-# A child's peak includes the size of its parent at the start, so a small process starts the command.
+# A child's peak includes the size of its parent at the start, so a small process starts it.
 _LAUNCHER = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
@@ -118,7 +118,7 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
 
 
 def print_variants(folder: Path) -> None:
-    """Print a table of each variant's CPU time at both resolutions, and its memory at the higher."""
+    """Print a table of each variant's CPU time at both resolutions, and its peak memory."""
     for name, changes in _VARIANTS.items():
         at_low = _forecast(_scenario(LOW_RESOLUTION, changes))
         low = min(_cpu_seconds(at_low) for _ in range(_ROUNDS))
