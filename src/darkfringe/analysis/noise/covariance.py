@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from darkfringe.analysis.noise.bands import Bands
+from darkfringe.analysis.noise.sharing import shared_if_read_only
 from darkfringe.arrays import Array, to_host
 
 # The Marchenko-Pastur limits hold for large matrices; a small one's eigenvalues stray past them.
@@ -29,6 +30,7 @@ _LEAST_STEP = 1e-4
 _LEAST_DIAGONAL = 1e-11  # as a fraction of the row's variance
 
 
+@shared_if_read_only
 def sample_covariance(data: Array) -> Array:
     """The unbiased covariance (..., row, row) of (..., row, frame) data, on any device.
 

@@ -198,7 +198,7 @@ class NoiseEstimator:
         if settings.hartlap:
             # A diagonal whitening inverts each row's variance by itself.
             rows_inverted_together = 1 if settings.whitening == "diagonal" else rows
-            covariance *= hartlap_factor(rows_inverted_together, frames)
+            covariance = covariance * hartlap_factor(rows_inverted_together, frames)
         return self._whitener_from_covariance(covariance, samples=frames - 1)
 
     def _calibrated(self, calibration: Array) -> Noise:

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from darkfringe.analysis.noise.bands import Bands
+from darkfringe.analysis.noise.sharing import shared_if_read_only
 from darkfringe.arrays import Array, to_host
 from darkfringe.errors import SingularCovarianceError
 
@@ -54,7 +55,7 @@ class Whitener(ABC):
             matrix = identity / np.sqrt(variance)[..., None]
             return MatrixWhitener(covariance, matrix, method, None, is_stationary)
 
-        eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+        eigenvalues, eigenvectors = _eigensystem(covariance)
         _require_full_rank(eigenvalues)
         matrix = eigenvectors.swapaxes(-1, -2) / np.sqrt(eigenvalues)[..., None]
         if method != "pca":
@@ -205,7 +206,7 @@ class MatrixWhitener(Whitener):
     @cached_property
     def _covariance_root(self) -> Array:
         """The symmetric matrix Σ^½."""
-        eigenvalues, eigenvectors = self.eigensystem or np.linalg.eigh(self.covariance)
+        eigenvalues, eigenvectors = self.eigensystem or _eigensystem(self.covariance)
         sigmas = np.sqrt(np.maximum(eigenvalues, 0))
         return (eigenvectors * sigmas[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
 
@@ -217,6 +218,12 @@ class MatrixWhitener(Whitener):
         if is_diagonal:
             return np.diagonal(matrix, axis1=-2, axis2=-1)[..., None] * data
         return matrix @ data
+
+
+@shared_if_read_only
+def _eigensystem(covariance: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues (..., row) of a covariance, and its eigenvectors as columns."""
+    return np.linalg.eigh(covariance)
 
 
 def require_noise_in_every_row(variance: Array) -> None:
