@@ -68,7 +68,8 @@ class Node:
 
     def _start(self, name, words, variables):
         environment = dict(os.environ, FAKE_CUPY_GPUS="2")
-        environment["PYTHONPATH"] = os.pathsep.join([str(self._folder), str(ROOT / "tests")])
+        importable = [self._folder, ROOT / "tests", ROOT / "src"]
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, importable))
         environment.pop("CUDA_VISIBLE_DEVICES", None)
         words = [sys.executable, "-m", "dask", *words, *LOOPBACK]
         words += ["--scheduler-file", self._folder / "scheduler.json"]
@@ -85,6 +86,8 @@ def node(tmp_path):
 def test_each_gpu_has_one_worker_as_workers_and_runs_come_and_go(node):
     node.start_workers(ash=None)
     with node.run() as workers:
+        assert workers.holds_anywhere(devices.has_cupy)
+        assert not workers.holds_anywhere(bool)
         assert workers.find_gpus(devices.claim_gpu)[0] == 1
         node.start_workers(birch=None)
         assert node.gpus() == {"ash": FIRST, "birch": SECOND}

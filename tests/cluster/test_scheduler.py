@@ -11,6 +11,7 @@ import xarray as xr
 from distributed import Client
 
 from darkfringe import DarkfringeError
+from darkfringe.campaign.costs.memory import refuse_if_too_little
 from darkfringe.campaign.plan import Plan
 from darkfringe.cluster import checks, security
 from darkfringe.config.campaign import load_campaign
@@ -102,9 +103,10 @@ def test_memory_beyond_the_point_where_dask_pauses_is_refused(address, tls, tmp_
     assert 0.8e9 < needed < 1e9
     with pytest.raises(DarkfringeError, match="Dask pauses it at 80%"):
         attempt(tmp_path, address, tls, large)
+    slurm = {"slurm": {"cores": 2, "memory": "2 GB"}}
+    campaign = load_campaign(write_campaign(tmp_path, SMALL, large, cluster=slurm))
     with pytest.raises(DarkfringeError, match="lets each use 80%"):
-        slurm = {"slurm": {"cores": 2, "memory": "2 GB"}}
-        perform(write_campaign(tmp_path, SMALL, large, cluster=slurm), tmp_path / "out")
+        refuse_if_too_little(campaign, runs_here=True)
 
 
 def test_a_worker_with_another_version(address, credentials, tls, tmp_path):

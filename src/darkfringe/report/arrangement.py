@@ -2,7 +2,8 @@
 
 For a layout and two files, matplotlib locates and formats the ticks of an axis 16 times: whenever
 it measures or draws the axis, its label or one of its spines. It also makes artists for the ticks
-beyond the axis's ends. Avoiding both saves a quarter of a figure's time, and changes no pixel.
+beyond the axis's ends. Avoiding both saves a tenth to a quarter of a figure's time, and changes no
+pixel.
 
 A figure that has been arranged is fit only to be saved, since it no longer adapts to changes.
 """

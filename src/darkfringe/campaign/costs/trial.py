@@ -38,8 +38,9 @@ _SILENT_SECONDS = 3.0  # of compiling, after which the user is told why it takes
 _BLOCK_SECONDS = 0.1  # long enough that what is done once for a block does not count
 _MANY_ITEMS = 50  # a step with fewer is not worth timing a second time
 _MINOR_SHARE = 0.2  # of the work of one name; a step with less is only scaled from the largest
-# A run imports the libraries, and takes about as long again to start Snakemake and the cluster.
-_START_OVER_IMPORTS = 2
+# A run starts Snakemake while the workers import. Starting the cluster, loading the kernels and
+# ending the run then take about half as long again.
+_START_OVER_IMPORTS = 1.5
 
 
 @dataclass(frozen=True)
