@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CONFIG ?= config/paper.yaml
+PHRINGE ?= 1
 BIN := .venv/bin
 RUNTIME := .venv/.runtime
 TOOLS := .venv/.tools
@@ -48,9 +49,10 @@ format: $(TOOLS)
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
 
-# Needs Chromium or Chrome. PHRINGE=1 also installs and times PHRINGE, for several minutes.
-bench: $(TOOLS) $(if $(PHRINGE),.venv-phringe/.ready)
-	$(BIN)/python benchmarks/run.py $(if $(PHRINGE),--phringe .venv-phringe/bin/python)
+# Needs Chromium or Chrome. It installs and times PHRINGE too; PHRINGE=0 saves those minutes.
+WITH_PHRINGE := $(filter-out 0,$(PHRINGE))
+bench: $(TOOLS) $(if $(WITH_PHRINGE),.venv-phringe/.ready)
+	$(BIN)/python benchmarks/run.py $(if $(WITH_PHRINGE),--phringe .venv-phringe/bin/python)
 
 # Every warning is an error. Sphinx warns only of what it reads anew, so each build starts afresh.
 docs: $(DOCS_TOOLS)

@@ -43,6 +43,7 @@ from measuring import (
     simulator,
 )
 from page import page
+from resolution import resolution
 from surveys import survey
 
 _QUICK = ROOT / "config" / "quick.yaml"
@@ -57,7 +58,7 @@ def kernel(folder: Path) -> Iterator[Line]:
     yield "One realisation ÷ NumPy's Poisson draws for it", against_numpy, "≤ 0.38"
     coloured = simulator("perturbations.terms", RIPPLE)
     against_grey = ratio(partial(coloured.realise, 40), partial(paper.realise, 40), rounds=5)
-    yield "A realisation with a ripple at ℓ = 0.3 ÷ a grey one", against_grey, "≤ 3"
+    yield "A realisation with a ripple at ℓ = 0.3 ÷ a grey one", against_grey, "≤ 2.2"
     coating = {"file": str(ROOT / "config" / "data" / "made_up_coating.csv")}
     flawed = simulator("instrument.splitters", {"reflectance": coating, "phase": coating})
     against_perfect = ratio(partial(flawed.realise, 40), partial(paper.realise, 40), rounds=9)
@@ -144,7 +145,7 @@ def runs(folder: Path) -> Iterator[Line]:
         ("`quick.yaml`", _QUICK, [], 0.4),
         ("1,440 small realisations, up to `summary.csv`", one_scenario, ["summary.csv"], 0.4),
         ("The same as 24 scenarios", many_scenarios, ["summary.csv"], 0.5),
-        ("`make run`", PAPER, [], 1.6),
+        ("`make run`", PAPER, [], 1.1),
     ]
     campaign(_QUICK, folder / "compiling")
     draws = numpy_draws(_OBSERVATIONS_FOR_U)
@@ -203,19 +204,25 @@ def memory(folder: Path) -> Iterator[Line]:
 
 
 def phringe(python: str | None, folder: Path) -> Iterator[Line]:
-    """Count realisations per second on all cores, and time PHRINGE if `python` has it."""
+    """Count realisations per second on all cores. If `python` has PHRINGE, time that in between."""
+    rates = [_rate_on_all_cores()]
+    if python is not None:
+        command = [python, Path(__file__).with_name("phringe_peer.py"), str(CORES), "300"]
+        output = subprocess.check_output(command, stderr=subprocess.DEVNULL)
+        phringe_seconds = json.loads(output.splitlines()[-1])["seconds"]
+        rates.append(_rate_on_all_cores())
+    rate = float(np.mean(rates))
+    yield "Realisations per second, in memory, two cores", rate, ""
+    if python is not None:
+        yield "One PHRINGE realisation, s", phringe_seconds, ""
+        yield "Realisations per second ÷ PHRINGE's", rate * phringe_seconds, "≥ 200,000"
+
+
+def _rate_on_all_cores() -> float:
     context = multiprocessing.get_context("spawn")
     with context.Manager() as manager, context.Pool(CORES) as pool:
         barrier = manager.Barrier(CORES)
-        rate = sum(pool.map(_realisations_per_second, [barrier] * CORES, chunksize=1))
-    yield "Realisations per second, in memory, two cores", rate, ""
-    if python is None:
-        return
-    command = [python, Path(__file__).with_name("phringe_peer.py"), str(CORES), "300"]
-    output = subprocess.check_output(command, stderr=subprocess.DEVNULL)
-    phringe_seconds = json.loads(output.splitlines()[-1])["seconds"]
-    yield "One PHRINGE realisation, s", phringe_seconds, ""
-    yield "Realisations per second ÷ PHRINGE's", rate * phringe_seconds, "≥ 100,000"
+        return sum(pool.map(_realisations_per_second, [barrier] * CORES, chunksize=1))
 
 
 def _deep_case(folder: Path, **content: Any) -> Case:
@@ -256,6 +263,7 @@ def main() -> None:
         fit,
         fitted,
         forecasts,
+        resolution,
         runs,
         exposure,
         page,

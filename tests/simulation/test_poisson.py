@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from darkfringe.simulation.loops import poisson
+from darkfringe.simulation.loops import poisson, poisson_rows
 
 # Each of the few dozen statistical checks here fails by chance once in 10⁴ seeds.
 LEVEL = 1e-4
@@ -15,9 +15,9 @@ MEANS = [1e-3, 0.7, 9.99, 10, 14.5, 40, 65, 300, 2400, 2600, 1e4, 1e6, 1e9, 1e12
 def draw(means, key=1):
     means = np.asarray(means, float)
     counts = np.empty(len(means))
-    pending = np.empty(len(means), np.uint64)
-    packed = np.empty(len(means))
-    poisson.draw_poisson(means, np.uint64(key), counts, pending, packed)
+    poisson_rows.draw_poisson(
+        means, np.uint64(key), counts, poisson_rows.allocate_scratch(len(means))
+    )
     return counts
 
 
@@ -44,9 +44,36 @@ def test_the_vectorised_passes_agree_with_the_plain_sampler():
     means = 10 ** np.random.default_rng(0).uniform(0, 8, 30_000)
     plain = []
     for frame, mean in enumerate(means):
-        seed = poisson._frame_seed(np.uint64(7), np.uint64(frame))
-        plain.append(poisson._draw_one(mean, np.uint64(seed), np.uint64(0)))
+        seed = poisson.scramble(np.uint64((7 + frame * int(poisson.INCREMENT)) % 2**64))
+        plain.append(poisson.draw_one(mean, np.uint64(seed), np.uint64(0)))
     np.testing.assert_array_equal(draw(means, 7), plain)
+
+
+@pytest.mark.parametrize("frames", [1, 7, 8, 9, 50])
+def test_a_short_row_is_the_start_of_a_long_one(frames):
+    means = 10 ** np.random.default_rng(1).uniform(0, 6, 200)
+    np.testing.assert_array_equal(draw(means[:frames]), draw(means)[:frames])
+
+
+@pytest.mark.parametrize("mean", [65, 300, 2400, 2600, 1e4, 1e6])
+def test_the_quick_test_never_contradicts_the_probability(mean):
+    """Heights just above and below P(k; μ) are the hardest, from the peak to far in the tails."""
+    counts = np.unique(np.maximum(np.round(mean + np.sqrt(mean) * np.linspace(-14, 14, 400)), 0))
+    decided_near_the_peak = []
+    for count, probability in zip(counts, stats.poisson.pmf(counts, mean), strict=True):
+        assert poisson_rows._quick_test(mean, count, probability * (1 + 1e-7)) != count
+        assert poisson_rows._quick_test(mean, count, probability * (1 - 1e-7)) != poisson.PENDING
+        if abs(count - mean) < np.sqrt(mean):
+            accepts = poisson_rows._quick_test(mean, count, 0.99 * probability) == count
+            rejects = poisson_rows._quick_test(mean, count, 1.01 * probability) == poisson.PENDING
+            decided_near_the_peak.append(accepts and rejects)
+    assert all(decided_near_the_peak)
+
+
+def test_a_uniform_number_is_the_words_highest_53_bits():
+    words = [0, 2**11, 2**12, 2**64 - 1, *np.random.default_rng(2).integers(0, 2**63, 200) * 2]
+    for word in (int(word) % 2**64 for word in words):
+        assert poisson.to_uniform(np.uint64(word)) == (word >> 11) / 2**53
 
 
 def test_neighbours_are_independent():

@@ -134,6 +134,15 @@ class Spread:
         return entries.any(axis=0)
 
     @property
+    def has_coloured_polarization(self) -> bool:
+        """Whether any channel has other errors of polarization than the first."""
+        in_first_channel = np.arange(self.slots.polarization, self.slots.position)
+        channel_starts = np.arange(0, self.table.shape[0], self.slots.end)
+        in_each_channel = np.add.outer(channel_starts, in_first_channel).ravel()
+        as_if_grey = np.tile(in_first_channel, len(channel_starts))
+        return (self.table[in_each_channel] != self.table[as_if_grey]).nnz > 0
+
+    @property
     def moves_collectors(self) -> bool:
         """Whether there are position errors."""
         return bool(self.is_used[self.slots.position : self.slots.power].any())

@@ -7,6 +7,10 @@ file arranges the work for speed:
   realisations of a batch take turns at it, and so share one read of the planets' Γ.
 - Every innermost loop runs over the frames, with real numbers and no calls, so that the compiler
   turns it into vector instructions. That is why complex products are written out.
+- A choice within such a loop is made by a constant, or between two values that are both stored.
+  Otherwise it compiles to masked loads and stores, which are slow on some processors.
+
+Cutting the frames into tiles for the first-level cache gains nothing here: arithmetic is the limit.
 
 There is no fast-math. The null is a difference of terms 10⁵ times its size, and if the compiler
 could reorder sums or fuse products, the counts would depend on the processor. For the same reason,
@@ -23,12 +27,12 @@ from darkfringe.instrument import colour, compiling
 from darkfringe.instrument.compiling import compiled_across, inlined, subroutine
 from darkfringe.simulation import inputs
 from darkfringe.simulation.inputs import Drive, Mixer
-from darkfringe.simulation.loops import poisson, terms
+from darkfringe.simulation.loops import poisson, poisson_rows, terms
 from darkfringe.sky import light as sky_light
 from darkfringe.sky.light import Light
 
 # The files whose functions, named tuples and options are built into this file's machine code.
-_compiled = compiled_across(poisson, terms, inputs, colour, sky_light, compiling)
+_compiled = compiled_across(poisson, poisson_rows, terms, inputs, colour, sky_light, compiling)
 
 _SMALL_ANGLE = 1 / 16  # rad; up to here, five terms of Taylor's series are exact to rounding
 
@@ -57,17 +61,20 @@ class _Workspace(NamedTuple):
     ----------
     cos, sin : (input, frame), of each beam's phase κ δp. With further terms they first hold those
         of its polarization angle.
-    spare : (frame,), for values that are not kept.
+    means : (output, frame), N_j in one channel. A spare row makes the number of rows even.
     slots, incoherent, moved : (slot, frame), (output, frame) and (1 + 2·pair, frame), which
         `loops/terms.py` fills for one channel.
+    alignment : (realisation, pair, frame), cos Δδθ with further terms. Unless the polarization has
+        colour, the first channel's serves all.
     """
 
     cos: Array
     sin: Array
-    spare: Array
+    means: Array
     slots: Array
     incoherent: Array
     moved: Array
+    alignment: Array
 
 
 @_compiled
@@ -80,12 +87,14 @@ def expected_counts(_stamp: Array, mixer: Mixer, light: Light, drive: Drive) -> 
     outputs = len(mixer.outputs)
     channels = len(mixer.band)
     counts = np.empty((realisations, outputs, channels, frames))
-    means = np.empty((outputs, frames))
-    workspace = _allocate_workspace(mixer, light)
+    workspace = _allocate_workspace(mixer, light, realisations)
     for channel in range(channels):
         for realisation in range(realisations):
-            _expect_channel(mixer, light, drive, realisation, channel, workspace, means)
-            counts[realisation, :, channel] = means
+            if len(mixer.terms.is_used) == 0:
+                _expect_grey(mixer, light, drive, realisation, channel, workspace)
+            else:
+                _expect_with_terms(mixer, light, drive, realisation, channel, workspace)
+            counts[realisation, :, channel] = workspace.means[:outputs]
     return counts
 
 
@@ -102,79 +111,96 @@ def draw_kernels(
     realisations, _, frames = drive.overlap.shape
     outputs = len(mixer.outputs)
     kernels = len(mixer.kernels)
-    means = np.empty((outputs, frames))
-    counts = np.empty(frames)
-    pending = np.empty(frames, np.uint64)
-    workspace = _allocate_workspace(mixer, light)
+    counts = np.empty((outputs, frames))
+    scratch = poisson_rows.allocate_scratch(frames)
+    workspace = _allocate_workspace(mixer, light, realisations)
     for channel in range(len(mixer.band)):
         for realisation in range(realisations):
-            _expect_channel(mixer, light, drive, realisation, channel, workspace, means)
-            for kernel in range(kernels):
-                cubes[realisation, kernel, channel].fill(0)
+            if len(mixer.terms.is_used) == 0:
+                _expect_grey(mixer, light, drive, realisation, channel, workspace)
+            else:
+                _expect_with_terms(mixer, light, drive, realisation, channel, workspace)
             for output in range(outputs):
                 key = keys[realisation, channel, output]
-                poisson.draw_poisson(means[output], key, counts, pending, workspace.spare)
-                for kernel in range(kernels):
-                    weight = mixer.kernels[kernel, output]
-                    if weight != 0:
-                        difference = cubes[realisation, kernel, channel]
-                        for t in range(frames):
-                            difference[t] += weight * counts[t]
+                poisson_rows.draw_poisson(workspace.means[output], key, counts[output], scratch)
+            for kernel in range(kernels):
+                _combine(mixer.kernels[kernel], counts, cubes[realisation, kernel, channel])
 
 
 @inlined
-def _allocate_workspace(mixer: Mixer, light: Light) -> _Workspace:
+def _combine(weights: Array, counts: Array, total: Array) -> None:
+    """Set `total` (frame,) to Σ_j weights_j · counts_j, for `counts` (output, frame)."""
+    for t in range(len(total)):
+        total[t] = 0.0 + weights[0] * counts[0, t]  # adding to zero avoids a result of −0
+    for output in range(1, len(weights)):
+        weight = weights[output]
+        if weight != 0:
+            for t in range(len(total)):
+                total[t] += weight * counts[output, t]
+
+
+@inlined
+def _allocate_workspace(mixer: Mixer, light: Light, realisations: int) -> _Workspace:
     _, outputs, beams = mixer.direct.shape
     _, light_rows, frames = light.moving.shape
     moved_rows = light_rows if len(light.slopes) > 0 else 0
+    aligned_pairs = len(mixer.pairs) if len(mixer.terms.is_used) > 0 else 0
     return _Workspace(
         np.zeros((beams, frames)),
         np.zeros((beams, frames)),
-        np.zeros(frames),
+        np.zeros((outputs + outputs % 2, frames)),
         np.zeros((len(mixer.terms.is_used), frames)),
         np.empty((outputs, frames)),
         np.empty((moved_rows, frames)),
+        np.empty((realisations, aligned_pairs, frames)),
     )
 
 
 @subroutine
-def _expect_channel(
-    mixer: Mixer,
-    light: Light,
-    drive: Drive,
-    realisation: int,
-    channel: int,
-    workspace: _Workspace,
-    means: Array,
+def _expect_grey(
+    mixer: Mixer, light: Light, drive: Drive, realisation: int, channel: int, workspace: _Workspace
 ) -> None:
-    """Fill `means` (output, frame) with N_j of one realisation in one channel."""
-    # If no source turns with the array, one channel of zeros stands for all.
-    moving = light.moving[channel] if len(light.moving) > 1 else light.moving[0]
+    """Fill the workspace's `means` for one realisation and channel, if the errors are grey."""
+    band = mixer.band[channel]
+    if mixer.is_chromatic:
+        incoherent = workspace.incoherent
+        terms.sum_powers(mixer.direct[channel], drive.power[realisation], incoherent)
+    else:
+        incoherent = drive.incoherent[realisation]
+    errors = _Errors(
+        drive.piston[realisation, band],
+        incoherent,
+        drive.overlap[realisation],
+        drive.linear[realisation, band],
+        drive.quadratic[realisation, band],
+    )
+    _interfere(mixer, light, _moving_in(light, channel), errors, channel, workspace)
 
-    is_grey = len(mixer.terms.is_used) == 0
-    if is_grey:
-        band = mixer.band[channel]
-        if mixer.is_chromatic:
-            incoherent = workspace.incoherent
-            terms.sum_powers(mixer.direct[channel], drive.power[realisation], incoherent)
-        else:
-            incoherent = drive.incoherent[realisation]
-        errors = _Errors(
-            drive.piston[realisation, band],
-            incoherent,
-            drive.overlap[realisation],
-            drive.linear[realisation, band],
-            drive.quadratic[realisation, band],
-        )
-        _interfere(mixer, light, moving, errors, channel, workspace, means)
-        return
 
+@inlined
+def _moving_in(light: Light, channel: int) -> Array:
+    """Return a channel's moving light. If no source turns, one channel of zeros stands for all."""
+    return light.moving[min(channel, len(light.moving) - 1)]
+
+
+@subroutine
+def _expect_with_terms(
+    mixer: Mixer, light: Light, drive: Drive, realisation: int, channel: int, workspace: _Workspace
+) -> None:
+    """Fill the workspace's `means` for one realisation and channel, if there are further terms."""
+    moving = _moving_in(light, channel)
     slots = workspace.slots
     layout = mixer.terms.slots
-    terms.fill_slots(mixer.terms, drive.rows[realisation], channel, slots)
-    for k in range(len(workspace.cos)):
-        _phasors(slots[layout.polarization + k], 1.0, workspace.cos[k], workspace.sin[k])
-    terms.add_beams(mixer, channel, workspace.cos, workspace.sin, slots, workspace.incoherent)
+    rows = drive.rows[realisation]
+    alignment = workspace.alignment[realisation]
+    if channel == 0 or mixer.terms.has_coloured_polarization:
+        terms.fill_slots(mixer.terms, rows, channel, layout.polarization, layout.position, slots)
+        for k in range(len(workspace.cos)):
+            _phasors(slots[layout.polarization + k], 1.0, workspace.cos[k], workspace.sin[k])
+        terms.align(mixer.pairs, workspace.cos, workspace.sin, alignment)
+    terms.fill_slots(mixer.terms, rows, channel, layout.amplitude, layout.polarization, slots)
+    terms.fill_slots(mixer.terms, rows, channel, layout.position, layout.end, slots)
+    terms.add_beams(mixer, channel, alignment, slots, workspace.incoherent)
     if len(light.slopes) > 0:
         terms.move_collectors(mixer, slots, light.slopes[channel], moving, workspace.moved)
         moving = workspace.moved
@@ -185,8 +211,8 @@ def _expect_channel(
         slots[layout.linear : layout.quadratic],
         slots[layout.quadratic : layout.gain],
     )
-    _interfere(mixer, light, moving, errors, channel, workspace, means)
-    terms.apply_gains(mixer, slots, means)
+    _interfere(mixer, light, moving, errors, channel, workspace)
+    terms.apply_gains(mixer, slots, workspace.means)
 
 
 @subroutine
@@ -197,9 +223,8 @@ def _interfere(
     errors: _Errors,
     channel: int,
     workspace: _Workspace,
-    means: Array,
 ) -> None:
-    """Fill `means` (output, frame) with the interference sum of one channel, in electrons.
+    """Fill the workspace's `means` with the interference sum of one channel, in electrons.
 
         N_j = dark + F · incoherent_j + Σ_p Re[cross_jp · damping_p · fringe_p]
         fringe_p = exp(iκ Δδp) · (overlap_p + iκ · linear_p − κ² · quadratic_p) · Γ_p
@@ -209,7 +234,8 @@ def _interfere(
     give one that changes from frame to frame, `moving` (1 + 2·pair, frame): the flux, and then
     Re Γ and Im Γ of one pair after another.
     """
-    outputs, frames = means.shape
+    means = workspace.means
+    outputs, frames = len(mixer.outputs), means.shape[1]
     for k in range(len(errors.piston)):
         _phasors(errors.piston[k], mixer.wavenumber[channel], workspace.cos[k], workspace.sin[k])
 
@@ -221,66 +247,76 @@ def _interfere(
         for t in range(frames):
             mean[t] = dark + (steady_flux + moving_flux[t]) * incoherent[t]
 
-    for pair in range(len(mixer.pairs)):
-        _add_pair(mixer, light, moving, errors, channel, pair, workspace, means)
+    # With constants for its two flags, `_add_pairs` becomes a loop without the terms that vanish.
+    has_moving_sources = len(light.moving) == len(light.steady) or len(light.slopes) > 0
+    if mixer.has_unresolved_piston:
+        _add_pairs(mixer, light, moving, errors, channel, workspace, True, True)
+    elif has_moving_sources:
+        _add_pairs(mixer, light, moving, errors, channel, workspace, False, True)
+    else:
+        _add_pairs(mixer, light, moving, errors, channel, workspace, False, False)
 
     # Rounding can take a perfect null below zero, and so can the expansion within a frame.
     for output in range(outputs):
         mean = means[output]
         for t in range(frames):
-            mean[t] = mean[t] if mean[t] > 0 else 0.0
+            mean[t] = np.fmax(mean[t], 0.0)
 
 
 @inlined
-def _add_pair(
+def _add_pairs(
     mixer: Mixer,
     light: Light,
     moving: Array,
     errors: _Errors,
     channel: int,
-    pair: int,
     workspace: _Workspace,
-    means: Array,
+    has_unresolved_piston: bool,
+    has_moving_sources: bool,
 ) -> None:
-    """Add Re[cross_jp · damping_p · fringe_p] of one pair p to the `means` (output, frame).
+    """Add Re[cross_jp · damping_p · fringe_p] of each pair p to the workspace's `means`.
 
-    The pair's inputs k and k′ are `a` and `b` here. The workspace holds cos and sin of κ δp.
+    A pair's inputs k and k′ are `a` and `b` here. The workspace holds cos and sin of κ δp.
     """
-    outputs, frames = means.shape
+    means = workspace.means
+    outputs, frames = len(mixer.outputs), means.shape[1]
     kappa = mixer.wavenumber[channel]
-    damping = mixer.damping[channel, pair]
-    has_unresolved_piston = mixer.has_unresolved_piston
-    a, b = mixer.pairs[pair, 0], mixer.pairs[pair, 1]
-    cos_a, sin_a = workspace.cos[a], workspace.sin[a]
-    cos_b, sin_b = workspace.cos[b], workspace.sin[b]
-    overlap = errors.overlap[pair]
-    linear, quadratic = errors.linear[pair], errors.quadratic[pair]
-    steady = light.steady[channel, 1 + pair]
-    moving_re, moving_im = moving[1 + 2 * pair], moving[2 + 2 * pair]
+    for pair in range(len(mixer.pairs)):
+        damping = mixer.damping[channel, pair]
+        a, b = mixer.pairs[pair, 0], mixer.pairs[pair, 1]
+        cos_a, sin_a = workspace.cos[a], workspace.sin[a]
+        cos_b, sin_b = workspace.cos[b], workspace.sin[b]
+        overlap = errors.overlap[pair]
+        linear, quadratic = errors.linear[pair], errors.quadratic[pair]
+        steady = light.steady[channel, 1 + pair]
+        moving_re, moving_im = moving[1 + 2 * pair], moving[2 + 2 * pair]
 
-    # Outputs usually come in twos, and two share each evaluation of the fringe. If the last one
-    # has no partner, a spare row stands in.
-    for even in range(0, outputs, 2):
-        odd = min(even + 1, outputs - 1)
-        even_mean = means[even]
-        odd_mean = means[odd] if odd > even else workspace.spare
-        even_re = damping * mixer.cross[channel, even, pair, 0]
-        even_im = damping * mixer.cross[channel, even, pair, 1]
-        odd_re = damping * mixer.cross[channel, odd, pair, 0]
-        odd_im = damping * mixer.cross[channel, odd, pair, 1]
-        for t in range(frames):
-            phasor_re, phasor_im = _multiply(cos_a[t], sin_a[t], cos_b[t], -sin_b[t])
-            if has_unresolved_piston:
-                visibility_re = overlap[t] - kappa * kappa * quadratic[t]
-                visibility_im = kappa * linear[t]
-                beams_re, beams_im = _multiply(phasor_re, phasor_im, visibility_re, visibility_im)
-            else:
-                beams_re, beams_im = phasor_re * overlap[t], phasor_im * overlap[t]
-            fringe_re, fringe_im = _multiply(
-                beams_re, beams_im, steady + moving_re[t], moving_im[t]
-            )
-            even_mean[t] += even_re * fringe_re - even_im * fringe_im
-            odd_mean[t] += odd_re * fringe_re - odd_im * fringe_im
+        # Outputs usually come in twos, and two share each evaluation of the fringe. If the last one
+        # has no partner, the spare row stands in.
+        for even in range(0, outputs, 2):
+            odd = min(even + 1, outputs - 1)
+            even_mean, odd_mean = means[even], means[even + 1]
+            even_re = damping * mixer.cross[channel, even, pair, 0]
+            even_im = damping * mixer.cross[channel, even, pair, 1]
+            odd_re = damping * mixer.cross[channel, odd, pair, 0]
+            odd_im = damping * mixer.cross[channel, odd, pair, 1]
+            for t in range(frames):
+                phasor_re, phasor_im = _multiply(cos_a[t], sin_a[t], cos_b[t], -sin_b[t])
+                if has_unresolved_piston:
+                    visibility_re = overlap[t] - kappa * kappa * quadratic[t]
+                    visibility_im = kappa * linear[t]
+                    beams_re, beams_im = _multiply(
+                        phasor_re, phasor_im, visibility_re, visibility_im
+                    )
+                else:
+                    beams_re, beams_im = phasor_re * overlap[t], phasor_im * overlap[t]
+                if has_moving_sources:
+                    coherence_re, coherence_im = steady + moving_re[t], moving_im[t]
+                    fringe_re, fringe_im = _multiply(beams_re, beams_im, coherence_re, coherence_im)
+                else:
+                    fringe_re, fringe_im = beams_re * steady, beams_im * steady
+                even_mean[t] += even_re * fringe_re - even_im * fringe_im
+                odd_mean[t] += odd_re * fringe_re - odd_im * fringe_im
 
 
 @inlined
@@ -302,7 +338,7 @@ def _phasors(values: Array, scale: float, cos: Array, sin: Array) -> None:
         x2 = x * x
         cos[t] = 1 + x2 * (-1 / 2 + x2 * (1 / 24 + x2 * (-1 / 720 + x2 * (1 / 40320))))
         sin[t] = x + x * x2 * (-1 / 6 + x2 * (1 / 120 + x2 * (-1 / 5040 + x2 * (1 / 362880))))
-        if abs(x) > _SMALL_ANGLE:
+        if x2 > _SMALL_ANGLE**2:
             large_angles += 1
     if large_angles > 0:
         for t in range(len(values)):

@@ -5,6 +5,7 @@ computes them once. A realisation then takes only its perturbation series, the i
 `inputs.py`, and the Poisson draws. All counts are in electrons per frame.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -24,10 +25,11 @@ from darkfringe.simulation.streams import Stream
 from darkfringe.sky.light import Light, Sources
 
 _FLOAT_BYTES = 8
-_CPU_BATCH = 4  # a core's cache holds the drives of about so many realisations
-_LARGEST_CPU_BATCH_BYTES = 40e6  # larger cubes are drawn singly, to save memory
+# A batch shares its calls from Python and one read of the planets' light, but should fit the cache.
+_LARGEST_CPU_BATCH = 8
+_CPU_BATCH_BYTES = 24e6
+_COPIES_OF_NORMALS = 4  # they become spectra, series and rows
 _GPU_CUBES = 8  # for each realisation: three observations, and what their analysis makes of them
-_GPU_COPIES_OF_NORMALS = 4  # they become spectra, series and rows
 _GPU_ARRAYS_PER_PAIR = 4  # `overlap`, and its factors while it is computed
 _GPU_ARRAYS_PER_PAIR_AND_BAND = 3  # `linear`, `quadratic` and one intermediate
 
@@ -133,6 +135,22 @@ class Engine:
         for batch in self.batches(indices, backend):
             yield from to_host(self.draw_batch(stream, batch, with_planets, backend))
 
+    def draw_into(self, counts: Array, stream: Stream, with_planets: bool, backend: str) -> None:
+        """Fill `counts` (realisation, kernel, channel, frame) with a stream's first realisations.
+
+        They may be float64 or int64. The CPU draws floats straight into that memory, and converts
+        each batch where it lies, which spares a buffer and a copy.
+        """
+        for batch in self.batches(range(len(counts)), backend):
+            cubes = counts[batch[0] : batch[-1] + 1]
+            if backend == "gpu":
+                cubes[:] = to_host(self._draw_on_gpu(stream, batch, with_planets))
+                continue
+            as_floats = cubes.view(np.float64)
+            self._draw_on_cpu(self._mixer, stream, batch, with_planets, out=as_floats)
+            # With one axis, NumPy needs no copy between arrays that share their memory.
+            cubes.reshape(-1)[:] = as_floats.reshape(-1)
+
     def batches(self, indices: Sequence[int], backend: str) -> Iterator[Sequence[int]]:
         """Cut `indices` into batches that suit the backend's memory. The counts do not change."""
         size = self._gpu_batch_size() if backend == "gpu" else self._cpu_batch_size()
@@ -200,29 +218,33 @@ class Engine:
         return count_bound.type_of_kernels(mixer.kernels, bound, bool(self._read_noise))
 
     def _cpu_batch_size(self) -> int:
-        if self.perturbations.spread is not None:
-            return 1  # one realisation's rows fill the cache
-        kernels, channels, frames = self.optics.cube_shape
-        batch_bytes = _CPU_BATCH * _FLOAT_BYTES * kernels * channels * frames
-        return _CPU_BATCH if batch_bytes < _LARGEST_CPU_BATCH_BYTES else 1
+        series_values = _COPIES_OF_NORMALS * self.perturbations.normal_count
+        realisation_bytes = _FLOAT_BYTES * (math.prod(self.optics.cube_shape) + series_values)
+        return int(np.clip(_CPU_BATCH_BYTES // realisation_bytes, 1, _LARGEST_CPU_BATCH))
 
     def _gpu_batch_size(self) -> int:
         kernels, channels, frames = self.optics.cube_shape
         bands = self.optics.band.max() + 1
         arrays_per_pair = _GPU_ARRAYS_PER_PAIR + _GPU_ARRAYS_PER_PAIR_AND_BAND * bands
         cube_values = _GPU_CUBES * kernels * channels * frames
-        series_values = _GPU_COPIES_OF_NORMALS * self.perturbations.normal_count
+        series_values = _COPIES_OF_NORMALS * self.perturbations.normal_count
         drive_values = arrays_per_pair * len(self._mixer.pairs) * frames
         return gpu.batch_size(_FLOAT_BYTES * (cube_values + series_values + drive_values))
 
     def _draw_on_cpu(
-        self, mixer: Mixer, stream: Stream, indices: Sequence[int], with_planets: bool
+        self,
+        mixer: Mixer,
+        stream: Stream,
+        indices: Sequence[int],
+        with_planets: bool,
+        out: Array | None = None,
     ) -> Array:
         _, channels, frames = self.optics.cube_shape
         light = self._light(with_planets)
         normals = self._normals(stream, indices)
         keys = self._photon_keys(mixer, stream, indices)
-        cubes = np.empty((len(indices), len(mixer.kernels), channels, frames))
+        shape = (len(indices), len(mixer.kernels), channels, frames)
+        cubes = np.empty(shape) if out is None else out
         cpu.draw_kernels(mixer, light, self._drive(mixer, normals), keys, cubes)
         return self._add_read_noise(cubes, mixer, stream, indices)
 
@@ -266,7 +288,8 @@ class Engine:
             for output, plane in zip(mixer.outputs.tolist(), realisation, strict=True):
                 stream.read_noise(index, output).standard_normal(out=plane)
         noise = np.einsum("kj,rjlt->rklt", self._read_noise * mixer.kernels, normals)
-        return cubes + np.asarray(noise, like=cubes)
+        cubes += np.asarray(noise, like=cubes)
+        return cubes
 
     def _normals(self, stream: Stream, indices: Sequence[int]) -> Array:
         """Draw the standard normal numbers behind the errors, (realisation, normal_count)."""
@@ -276,10 +299,7 @@ class Engine:
             for index, row in zip(indices, start_numbers, strict=True):
                 stream.replay(index).standard_normal(out=row)
         for index, row in zip(indices, line_numbers, strict=True):
-            if self.perturbations.spread is None:  # too few to repay the compiled loop's start
-                stream.series(index).standard_normal(out=row)
-            else:
-                fill_normals(stream.series(index), row)
+            fill_normals(stream.series(index), row)
         return normals
 
     def _photon_keys(self, mixer: Mixer, stream: Stream, indices: Sequence[int]) -> Array:

@@ -89,6 +89,7 @@ class TermTable(NamedTuple):
     row_indices, weights : (entry,).
     is_used : (slot,), whether the slot has an entry in any channel.
     unresolved_power : (channel, input), σ²(a_k).
+    has_coloured_polarization : whether the polarization's slots differ between channels.
     """
 
     slots: Slots
@@ -97,6 +98,7 @@ class TermTable(NamedTuple):
     weights: Array
     is_used: Array
     unresolved_power: Array
+    has_coloured_polarization: bool
 
 
 class Mixer(NamedTuple):
@@ -210,7 +212,8 @@ def build_drive(mixer: Mixer, series: Series, unresolved_variance: Array) -> Dri
 
     polarization_variance = unresolved_variance[POLARIZATION]
     damping = np.exp(-(polarization_variance[first] + polarization_variance[second]) / 2)
-    overlap = field[:, first] * field[:, second] * on_device(damping[:, None])
+    overlap = field[:, first] * field[:, second]
+    overlap *= on_device(damping[:, None])
     overlap *= np.cos(series.polarization[:, first] - series.polarization[:, second])
 
     products = series.products
@@ -263,6 +266,7 @@ def _term_table(optics: Optics, spread: Spread | None, unresolved_power: Array) 
         weights=np.ascontiguousarray(matrix.data),
         is_used=np.ascontiguousarray(is_used),
         unresolved_power=np.ascontiguousarray(unresolved_power),
+        has_coloured_polarization=spread is not None and spread.has_coloured_polarization,
     )
 
 

@@ -213,9 +213,7 @@ class Simulator:
         # Never int32, in which the user's products of counts would overflow.
         dtype = np.int64 if engine.count_type.kind == "i" else np.float64
         counts = np.empty((count, *optics.cube_shape), dtype)
-        with_planets = variable == "h1"
-        for index, cube in enumerate(engine.draw(stream, range(count), with_planets, self.backend)):
-            counts[index] = cube
+        engine.draw_into(counts, stream, with_planets=variable == "h1", backend=self.backend)
         coordinates = {
             "realisation": counter("realisation", count),
             "kernel": counter("kernel", len(optics.kernels)),

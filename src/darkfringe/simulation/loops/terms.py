@@ -16,93 +16,110 @@ They work on `slots` (slot, frame), which holds one channel's series in the orde
 The names are those of the formulas in `inputs.py`.
 """
 
+import numpy as np
+
 from darkfringe.arrays import Array
 from darkfringe.instrument.compiling import inlined, subroutine
 from darkfringe.simulation.inputs import Mixer, TermTable
 
+_TILE_FRAMES = 512  # four rows and their total then take 20 kB
+
 
 @subroutine
-def fill_slots(table: TermTable, rows: Array, channel: int, slots: Array) -> None:
-    """Fill a channel's `slots` (slot, frame) with weighted sums of the `rows` (row, frame).
+def fill_slots(
+    table: TermTable, rows: Array, channel: int, first: int, end: int, slots: Array
+) -> None:
+    """Fill a channel's `slots` (slot, frame) from `first` to `end` with sums of the `rows`.
 
     `power` and `overlap` get only their residuals ⟨·⟩ here, and `add_beams` completes them.
-    Other slots that no channel uses are skipped, and must hold zeros.
+    Slots that no channel uses are skipped. Apart from those two kinds, they must hold zeros.
     """
-    slot_count = len(slots)
-    for step in range(slot_count):
-        # Going to and fro, a channel starts with the rows that the last one left in the cache.
-        slot = step if channel % 2 == 0 else slot_count - 1 - step
-        is_added_to = table.slots.power <= slot < table.slots.linear
-        if table.is_used[slot] or is_added_to:
-            start = table.starts[channel * slot_count + slot]
-            stop = table.starts[channel * slot_count + slot + 1]
+    for slot in range(first, end):
+        if table.is_used[slot]:
+            start = table.starts[channel * len(slots) + slot]
+            stop = table.starts[channel * len(slots) + slot + 1]
             _sum_rows(rows, table.row_indices, table.weights, start, stop, slots[slot])
 
 
-@subroutine
+@inlined
 def _sum_rows(
     rows: Array, indices: Array, weights: Array, start: int, stop: int, total: Array
 ) -> None:
     """Set `total` (frame,) to Σ weights[n] · rows[indices[n]] over start ≤ n < stop.
 
-    The terms are added in their order, but four in one pass, which spares loads and stores.
+    The terms are added in their order, but four in one pass, which spares loads and stores. One
+    tile of frames is finished before the next, so that its total stays in the first-level cache.
     """
     if start == stop:
         for t in range(len(total)):
             total[t] = 0.0
         return
-    row, weight = rows[indices[start]], weights[start]
-    for t in range(len(total)):
-        total[t] = weight * row[t]
-
     end_of_fours = stop - (stop - start - 1) % 4
-    for n in range(start + 1, end_of_fours, 4):
-        row_a, weight_a = rows[indices[n]], weights[n]
-        row_b, weight_b = rows[indices[n + 1]], weights[n + 1]
-        row_c, weight_c = rows[indices[n + 2]], weights[n + 2]
-        row_d, weight_d = rows[indices[n + 3]], weights[n + 3]
-        for t in range(len(total)):
-            partial_sum = total[t] + weight_a * row_a[t] + weight_b * row_b[t]
-            total[t] = partial_sum + weight_c * row_c[t] + weight_d * row_d[t]
-    for n in range(end_of_fours, stop):
-        row, weight = rows[indices[n]], weights[n]
-        for t in range(len(total)):
-            total[t] += weight * row[t]
+    for first_frame in range(0, len(total), _TILE_FRAMES):
+        # An unsigned index needs no test for counting from the end, which would stop vectorising.
+        tile = range(np.uint64(first_frame), np.uint64(min(first_frame + _TILE_FRAMES, len(total))))
+        row, weight = indices[start], weights[start]
+        for t in tile:
+            total[t] = weight * rows[row, t]
+        for n in range(start + 1, end_of_fours, 4):
+            row_a, weight_a = indices[n], weights[n]
+            row_b, weight_b = indices[n + 1], weights[n + 1]
+            row_c, weight_c = indices[n + 2], weights[n + 2]
+            row_d, weight_d = indices[n + 3], weights[n + 3]
+            for t in tile:
+                partial_sum = total[t] + weight_a * rows[row_a, t] + weight_b * rows[row_b, t]
+                total[t] = partial_sum + weight_c * rows[row_c, t] + weight_d * rows[row_d, t]
+        for n in range(end_of_fours, stop):
+            row, weight = indices[n], weights[n]
+            for t in tile:
+                total[t] += weight * rows[row, t]
+
+
+@subroutine
+def align(pairs: Array, cos: Array, sin: Array, alignment: Array) -> None:
+    """Fill `alignment` (pair, frame) with cos(δθ_k − δθ_k′), from cos and sin (input, frame)."""
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        cos_a, sin_a = cos[a], sin[a]
+        cos_b, sin_b = cos[b], sin[b]
+        cos_of_difference = alignment[pair]
+        for t in range(len(cos_of_difference)):
+            cos_of_difference[t] = cos_a[t] * cos_b[t] + sin_a[t] * sin_b[t]
 
 
 @subroutine
 def add_beams(
-    mixer: Mixer, channel: int, cos: Array, sin: Array, slots: Array, incoherent: Array
+    mixer: Mixer, channel: int, alignment: Array, slots: Array, incoherent: Array
 ) -> None:
     """Complete `power` and `overlap` in the `slots`, and fill `incoherent` (output, frame).
 
     This does for one channel what `build_drive` does for grey errors:
 
-        power_k     += (1 + δA_k)² + σ²(a_k)
-        overlap_p   += (1 + δA_k)(1 + δA_k′) cos(δθ_k − δθ_k′)
+        power_k      = residual + (1 + δA_k)² + σ²(a_k)
+        overlap_p    = residual + (1 + δA_k)(1 + δA_k′) · alignment_p
         incoherent_j = Σ_k |M_jk|² power_k
-
-    `cos` and `sin` (input, frame) are those of the polarization angles δθ.
     """
     layout = mixer.terms.slots
     frames = incoherent.shape[1]
-    for k in range(len(cos)):
+    for k in range(layout.overlap - layout.power):
         power = slots[layout.power + k]
+        has_residual = mixer.terms.is_used[layout.power + k]
         amplitude = slots[layout.amplitude + k]
         unresolved_power = mixer.terms.unresolved_power[channel, k]
         for t in range(frames):
-            power[t] += (1 + amplitude[t]) * (1 + amplitude[t]) + unresolved_power
+            residual = power[t] if has_residual else 0.0
+            power[t] = residual + ((1 + amplitude[t]) * (1 + amplitude[t]) + unresolved_power)
     sum_powers(mixer.direct[channel], slots[layout.power : layout.overlap], incoherent)
 
     for pair in range(len(mixer.pairs)):
-        a, b = mixer.pairs[pair]
+        a, b = mixer.pairs[pair, 0], mixer.pairs[pair, 1]
         overlap = slots[layout.overlap + pair]
+        has_residual = mixer.terms.is_used[layout.overlap + pair]
         amplitude_a, amplitude_b = slots[layout.amplitude + a], slots[layout.amplitude + b]
-        cos_a, sin_a = cos[a], sin[a]
-        cos_b, sin_b = cos[b], sin[b]
+        aligned = alignment[pair]
         for t in range(frames):
-            alignment = cos_a[t] * cos_b[t] + sin_a[t] * sin_b[t]
-            overlap[t] += (1 + amplitude_a[t]) * (1 + amplitude_b[t]) * alignment
+            residual = overlap[t] if has_residual else 0.0
+            overlap[t] = residual + (1 + amplitude_a[t]) * (1 + amplitude_b[t]) * aligned[t]
 
 
 @subroutine
@@ -149,7 +166,7 @@ def move_collectors(mixer: Mixer, slots: Array, slopes: Array, moving: Array, mo
 @inlined
 def apply_gains(mixer: Mixer, slots: Array, means: Array) -> None:
     """Multiply the expected counts `means` (output, frame) by max(1 + gain, 0)."""
-    for output in range(len(means)):
+    for output in range(len(mixer.outputs)):
         slot = mixer.terms.slots.gain + mixer.outputs[output]
         if mixer.terms.is_used[slot]:
             mean = means[output]
