@@ -7,11 +7,14 @@ import pytest
 from scipy import fft, linalg
 
 import darkfringe as df
-from darkfringe.analysis.fitting.extraction import Basis
+from darkfringe.analysis.fitting.extraction import Basis, SpectrumEstimator
 from darkfringe.analysis.noise.band_whitening import BandWhitener
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.fitted import _evaluate
+from darkfringe.analysis.noise.photon_limit import photon_limited_errors
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.errors import SingularCovarianceError
+from darkfringe.leakage.autocorrelation import covariance_of_sums
 from darkfringe.leakage.factored import FactoredCovariances
 from darkfringe.leakage.model import NoiseModel
 
@@ -80,6 +83,22 @@ def test_the_whitener_against_full_matrices(kernels, channels, modes, method):
     design = np.array([basis.signal(flux) for flux in np.eye(2 * channels)])
     information = np.tensordot(design, in_each_band(precision, design), ((1, 2), (1, 2)))
     np.testing.assert_allclose(basis.information(whitener), information, atol=1e-9)
+
+
+def test_photon_limited_errors_are_those_of_the_whole_fit():
+    [covariance, *_] = written_out(random_covariances(kernels=3, channels=4, modes=0))
+    templates = np.random.default_rng(1).standard_normal((2, 3, 4, BANDS.frames))
+    templates[1, :, 0] = 0  # the field of view misses this planet in this channel
+    whole_fit = SpectrumEstimator(Basis(templates), Whitener.of(covariance))
+    errors = photon_limited_errors(Basis(templates), covariance)
+    np.testing.assert_allclose(errors, np.sqrt(np.diag(whole_fit.covariance)))
+
+
+def test_the_covariance_of_more_sums_than_one_strip_holds():
+    weights = np.random.default_rng(0).standard_normal((300, 6))
+    correlation = 0.7 ** np.arange(6)
+    expected = weights @ linalg.toeplitz(correlation) @ weights.T
+    np.testing.assert_allclose(covariance_of_sums(weights, correlation), expected, atol=1e-12)
 
 
 def test_kernels_that_repeat_each_other_are_refused():

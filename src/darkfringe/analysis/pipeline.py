@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from darkfringe.analysis.fitting.extraction import SpectrumEstimator, SpectrumFit
+from darkfringe.analysis.fitting.extraction import SpectrumFit
 from darkfringe.analysis.fitting.features import FeatureDepths
 from darkfringe.analysis.fitting.planets import fit_blackbodies, fit_planets
 from darkfringe.analysis.fitting.source_search import Sources, find_sources
@@ -14,7 +14,7 @@ from darkfringe.analysis.maps.correlation import SkyMap, sky_map, spectral_shape
 from darkfringe.analysis.maps.search import PeakSearch
 from darkfringe.analysis.noise.covariance import PooledSums
 from darkfringe.analysis.noise.estimation import Noise, NoiseEstimator
-from darkfringe.analysis.noise.whitening import Whitener
+from darkfringe.analysis.noise.photon_limit import photon_limited_errors
 from darkfringe.analysis.records import Records
 from darkfringe.analysis.target import Target
 from darkfringe.arrays import Array, inner, to_host
@@ -349,10 +349,7 @@ def true_records(target: Target, photon_covariance: Array) -> Records:
         return axes
     flux = np.ravel([planet.flux for planet in target.planets])
     try:
-        # Photon noise correlates only the kernels of a channel, so one kernel has none.
-        method = "diagonal" if len(optics.kernels) == 1 else "zca"
-        ideal = SpectrumEstimator(target.actual.basis, Whitener.of(photon_covariance, method))
-        ideal_sigma = np.sqrt(np.diag(ideal.covariance))
+        ideal_sigma = photon_limited_errors(target.actual.basis, photon_covariance)
     except SingularCovarianceError:  # without perturbations, some channel would be dark
         ideal_sigma = np.full(flux.shape, np.nan)
     planets = Records.single(

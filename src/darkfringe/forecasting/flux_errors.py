@@ -74,38 +74,45 @@ def flux_covariance(model: NoiseModel, assumed: Noise, target: Target) -> Array:
 
 def _score_covariance(model: NoiseModel, assumed: Noise, target: Target) -> Array:
     """Return B, (planet × channel, planet × channel)."""
-    planets, kernels, channels, frames = target.basis.templates.shape
-    templates = target.basis.templates.reshape(planets * kernels * channels, frames)
+    templates = target.basis.templates
     planet_noise = target.actual.planet_noise
     if isinstance(assumed.whitener, BandWhitener):
         parts = _parts_in_time(model, planet_noise, assumed.whitener, templates)
     else:
         parts = _parts(model, planet_noise, assumed.whitener.precision, templates)
 
-    by_row = np.zeros((len(templates), len(templates)))
+    total = next(parts)  # there is always white noise
     for part in parts:
-        by_row += part
-    by_row = by_row.reshape(planets, kernels, channels, planets, kernels, channels)
-    return by_row.sum(axis=(1, 4)).reshape(planets * channels, planets * channels)
+        total += part
+    return total
+
+
+def _over_kernels(by_row: Array, templates: Array) -> Array:
+    """Sum a part of B over the kernels, from planet × row to planet × channel on both axes."""
+    planets, kernels, channels, _ = templates.shape
+    by_kernel = by_row.reshape(planets, kernels, channels, planets, kernels, channels)
+    return by_kernel.sum(axis=(1, 4)).reshape(planets * channels, planets * channels)
 
 
 def _parts(
     model: NoiseModel, planet_noise: Array, precision: Array, templates: Array
 ) -> Iterator[Array]:
-    """Yield the parts (planet × row, planet × row) of B for a single W, the `precision`."""
+    """Yield the parts of B for one W, from the `templates` (planet, kernel, channel, frame)."""
+    series = templates.reshape(-1, templates.shape[-1])
     for spectra, covariance in model.by_autocorrelation.items():
         true_noise = covariance + planet_noise if spectra == WHITE else covariance
-        overlap = covariance_of_sums(templates, model.expansion.autocorrelation(spectra))
-        yield scale_tiles(overlap, precision @ true_noise @ precision)
+        overlap = covariance_of_sums(series, model.expansion.autocorrelation(spectra))
+        yield _over_kernels(scale_tiles(overlap, precision @ true_noise @ precision), templates)
 
 
 def _parts_in_time(
     model: NoiseModel, planet_noise: Array, whitener: BandWhitener, templates: Array
 ) -> Iterator[Array]:
-    """Yield the parts (planet × row, planet × row) of B for a whitening in time."""
+    """Yield the parts of B for a whitening in time."""
+    planets, kernels, _, frames = templates.shape
     bands = whitener.bands
-    template_bands = bands.split(templates)
-    for spectra in model.by_autocorrelation:
+    template_bands = bands.split(templates.reshape(planets, -1, frames))
+    for spectra in model.autocorrelation_keys:
         has_spectra = [cause.spectra == spectra for cause in model.causes]
         noise = model.factored.combined(np.array([has_spectra], float))
         [blocks], [core] = noise.blocks, noise.cores
@@ -113,20 +120,19 @@ def _parts_in_time(
         peak_powers = np.maximum.reduceat(model.powers(spectra), bands.edges[:-1])
 
         if spectra == WHITE:
-            blocks = blocks + channel_blocks(planet_noise, noise.kernels)
             # White noise is independent between bands, so only the terms with b′ = b are left.
+            blocks = blocks + channel_blocks(planet_noise, kernels)
             weighted = _weighted_blocks(whitener.precisions, blocks, whitener.precisions)
-            by_planet = [
-                band.reshape(-1, len(planet_noise), band.shape[1]) for band in template_bands
-            ]
-            yield weighted.weighted_overlaps(by_planet).reshape(len(templates), -1)
+            yield _over_kernels(weighted.weighted_overlaps(template_bands), templates)
         else:
             shares = block_diagonal(blocks) * whitener.row_precisions() * peak_powers[:, None]
             if shares.max() > _NEGLIGIBLE_MODE:
-                yield _correlated_blocks(whitener, blocks, template_bands, correlation)
+                by_row = _correlated_blocks(whitener, blocks, template_bands, correlation)
+                yield _over_kernels(by_row, templates)
 
         for weighted_mode in _weighted_modes(whitener, noise.modes, core, peak_powers):
-            yield _correlated_mode(bands, weighted_mode, template_bands, correlation)
+            weights = _weights_of_mode(bands, weighted_mode, template_bands, kernels)
+            yield covariance_of_sums(weights, correlation)
 
 
 def _weighted_blocks(precisions: BandMatrices, blocks: Array, others: BandMatrices) -> BandMatrices:
@@ -148,12 +154,13 @@ def _weighted_blocks(precisions: BandMatrices, blocks: Array, others: BandMatric
 def _correlated_blocks(
     whitener: BandWhitener, blocks: Array, template_bands: list[Array], correlation: Array
 ) -> Array:
-    """Return what the `blocks` add to B if they have the autocorrelation ρ, `correlation`.
+    """Return what `blocks` with the autocorrelation ρ add to B, (planet × row, planet × row).
 
-    A band's templates are written as amplitudes times orthonormal waves, so that no more series
-    than the band has coefficients need to be convolved with ρ.
+    A band's templates (planet, row, coefficient) are written as amplitudes times orthonormal waves,
+    so that no more series than the band has coefficients need to be convolved with ρ.
     """
     bands = whitener.bands
+    template_bands = [band.reshape(-1, band.shape[-1]) for band in template_bands]
     total = np.zeros((len(template_bands[0]),) * 2)
     for band, coefficients in enumerate(template_bands):
         waves, amplitudes = np.linalg.qr(coefficients.T)
@@ -191,18 +198,18 @@ def _weighted_modes(
     return [weighted[..., mode] for mode in np.flatnonzero(matters)]
 
 
-def _correlated_mode(
-    bands: Bands, weighted_mode: Array, template_bands: list[Array], correlation: Array
+def _weights_of_mode(
+    bands: Bands, weighted_mode: Array, template_bands: list[Array], kernels: int
 ) -> Array:
-    """Return what one mode e adds to B, from W_b e (band, row) and its autocorrelation ρ.
+    """Return the weights (planet × channel, frame) with which the scores sum up one mode's series.
 
-    The mode is the vector e times a single series. The score of row r is a weighted sum of that
-    series, and its weights are the template's row with each band b multiplied by (W_b e)_r.
+    The mode is the vector e times a single series, and `weighted_mode` is W_b e, (band, row). A
+    row's weights are its template with each band b multiplied by (W_b e)_r, and a flux has the sum
+    of those over its kernels.
     """
-    planets = len(template_bands[0]) // weighted_mode.shape[1]
-    factors = np.tile(weighted_mode, planets)  # (band, planet × row)
-    weight_bands = [
-        factor[:, None] * coefficients
-        for factor, coefficients in zip(factors, template_bands, strict=True)
-    ]
-    return covariance_of_sums(bands.join(weight_bands), correlation)
+    weight_bands = []
+    for factor, coefficients in zip(weighted_mode, template_bands, strict=True):
+        planets, _, size = coefficients.shape
+        by_kernel = (factor[:, None] * coefficients).reshape(planets, kernels, -1, size)
+        weight_bands.append(by_kernel.sum(axis=1).reshape(-1, size))
+    return bands.join(weight_bands)

@@ -95,6 +95,8 @@ class Prediction:
         self.probability = probability
         self.model = model or NoiseModel(scenario)
         self.target = Target.for_analysis(scenario, analysis)
+        # The planets' light is large but passing, so it is dealt with before the noise is kept.
+        self._planet_counts = self.model.planet_counts(list(scenario.scene.active_planets))
 
         source = analysis.noise_source(scenario)  # the target itself, or its calibrator
         source_model = self.model if source is scenario else NoiseModel(source)
@@ -205,8 +207,7 @@ class Prediction:
         X have the combiner that the analysis assumes. The mean counts ⟨y⟩ of all sources have the
         actual one, and are averaged over the perturbations.
         """
-        planets = list(self.scenario.scene.active_planets)
-        counts = self.model.planet_counts(planets).mean + self.model.background_counts
+        counts = self._planet_counts.mean + self.model.background_counts
         fit = self._assumed_with_planets.estimator.fit(self.target.template.centre(counts))
         return np.where(np.isnan(self.sigma), np.nan, fit.flux - self.flux)
 

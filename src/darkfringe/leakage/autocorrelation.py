@@ -44,6 +44,8 @@ from darkfringe.instrument.terms import Sampling
 
 # The number of lines that count as strong. No other then holds over 1/48 of the variance.
 _STRONG_LINES = 48
+# Fewer sums at a time would slow the product of matrices, and more would spill the FFTs' cache.
+_SUMS_IN_A_STRIP = 128
 # The values of h. As q is near 1, the integrands are smooth in ln h and vanish beyond this range.
 _LAPLACE_NODES = np.exp(np.arange(-14, 16, 0.25))
 
@@ -69,8 +71,16 @@ def covariance_of_sums(weights: Array, correlation: Array) -> Array:
     For `weights` w (sum, frame) and the series' autocorrelation ρ, `correlation` (lag,), it is
 
         R_ab = Σ_tt′ w_at ρ(t − t′) w_bt′.
+
+    It is symmetric, so each strip of sums is computed from the diagonal on, and then mirrored.
     """
-    return convolved(weights, correlation) @ weights.T
+    covariance = np.empty((len(weights), len(weights)))
+    for start in range(0, len(weights), _SUMS_IN_A_STRIP):
+        stop = start + _SUMS_IN_A_STRIP
+        strip = convolved(weights[start:stop], correlation) @ weights[start:].T
+        covariance[start:, start:stop] = strip.T
+        covariance[start:stop, start:] = strip
+    return covariance
 
 
 def convolved(weights: Array, correlation: Array) -> Array:

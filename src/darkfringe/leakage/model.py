@@ -122,6 +122,11 @@ class NoiseModel:
         white = [Cause(name, WHITE) for name in self.white_noise]
         return white + [Cause(product.name, product.spectra) for product in self.noise.products]
 
+    @property
+    def autocorrelation_keys(self) -> list[Spectra]:
+        """The keys of `by_autocorrelation`, without the cost of its matrices."""
+        return list(dict.fromkeys([WHITE, *(cause.spectra for cause in self.causes)]))
+
     @cached_property
     def factored(self) -> FactoredCovariances:
         """The S_j of the `causes`, as blocks and modes.
@@ -168,7 +173,7 @@ class NoiseModel:
         factored = self.factored
         on_modes = factored.modes.T @ weights
         variances = np.zeros(len(self.causes))
-        for spectra in self.by_autocorrelation:
+        for spectra in self.autocorrelation_keys:
             has_spectra = np.array([cause.spectra == spectra for cause in self.causes], bool)
             correlation = self.expansion.autocorrelation(spectra)
             overlap = covariance_of_sums(on_modes, correlation)
@@ -214,9 +219,8 @@ class NoiseModel:
         2 % of the whole noise's variance. A series that has not converged is always named.
         """
         overlap = weights @ weights.T
-        variance = sum(
-            np.vdot(overlap, covariance) for covariance in self.by_autocorrelation.values()
-        )
+        matrices = [self.noise.white, *self.noise.products.values()]
+        variance = sum(np.vdot(overlap, covariance) for covariance in matrices)
         limit = _DOUBTFUL_SHARE * variance
 
         doubts = []

@@ -1,10 +1,13 @@
-"""The signal-to-noise that photon noise alone would allow, and whose photons set it."""
+"""The signal-to-noise and flux errors that photon noise alone would allow."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from darkfringe.analysis.fitting.extraction import Basis, NormalEquations
+from darkfringe.analysis.noise.whitening import Whitener
 from darkfringe.arrays import Array
+from darkfringe.leakage.factored import channel_blocks
 
 
 class PhotonLimit(NamedTuple):
@@ -48,6 +51,23 @@ def photon_limit(signal: Array, covariances: dict[str, Array]) -> PhotonLimit:
         return PhotonLimit(snr, variances)
     shares = {source: variance / total_variance for source, variance in variances.items()}
     return PhotonLimit(snr, shares)
+
+
+def photon_limited_errors(basis: Basis, covariance: Array) -> Array:
+    """Return the fluxes' errors (planet × channel,) for photon noise of this covariance (row, row).
+
+    Such noise is independent between channels, so each channel is a small fit of its own, of the
+    planets to the kernels. The error is NaN where a channel's field of view misses the planet. A
+    channel without noise raises `SingularCovarianceError`.
+    """
+    kernels = basis.templates.shape[1]
+    whitener = Whitener.of(channel_blocks(covariance, kernels))
+    by_channel = basis.templates.transpose(2, 0, 1, 3)  # (channel, planet, kernel, frame)
+    white = whitener.matrix[:, None] @ by_channel
+    series = white.reshape(*white.shape[:2], -1)
+    informations = series @ series.mT  # (channel, planet, planet)
+    variances = [np.diag(NormalEquations(matrix).covariance()) for matrix in informations]
+    return np.sqrt(variances).T.ravel()
 
 
 def _pseudo_inverse(covariance: Array) -> Array:
