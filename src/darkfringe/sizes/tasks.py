@@ -58,10 +58,11 @@ def forecast(scenario: Scenario, settings: AnalysisSettings) -> Demand:
     """Forecasting one analysis."""
     axes = Axes.of(scenario)
     square = (axes.rows, axes.rows)
+    copies = 8 if settings.temporal else 14  # a single whitener has full matrices of its own
     demand = _light(scenario, axes) | _noise_model(scenario, axes) | _template(axes)
     demand |= Demand(
         kept={_DATA: Arrays(2, (axes.rows, axes.frames))},
-        passing={"the covariances of the fluxes": Arrays(14, square)},
+        passing={"the covariances of the fluxes": Arrays(copies, square)},
     )
     if settings.temporal:
         demand |= _in_time(axes.rows, frequency_bands(axes.frames), leakage_modes(scenario))
