@@ -41,6 +41,8 @@ def outline(campaign: Campaign, planned: list[PlannedFigure]) -> Outline:
 def figures(job: Job) -> None:
     """Write figures/, with each figure as PNG and PDF."""
     planned = planned_figures(job.campaign)
+    # A figure of many stores has many panels and takes longest, so no worker should end with one.
+    planned.sort(key=lambda figure: len(figure.stores), reverse=True)
     job.compute([single(_DRAWING, partial(_draw, job.folder, figure)) for figure in planned])
 
 
