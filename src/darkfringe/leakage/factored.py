@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.linalg import lapack
 
 from darkfringe.arrays import Array
@@ -207,7 +206,10 @@ def inverse_root(matrix: Array) -> Array:
 
     Any other matrix raises `numpy.linalg.LinAlgError`.
     """
-    root = linalg.cholesky(matrix, lower=True, check_finite=False)
-    if root.size == 0:
-        return root
+    if matrix.size == 0:
+        return matrix
+    # A fit calls this a thousand times on small matrices, so it goes to LAPACK directly.
+    root, failed_row = lapack.dpotrf(matrix, lower=True)
+    if failed_row:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
     return lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
