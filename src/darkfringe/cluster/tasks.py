@@ -25,7 +25,9 @@ _SHORTEST_SECONDS = 0.02  # a task spends a few milliseconds in the scheduler
 _WORTH_PREPARING_SECONDS = 0.3  # about what a worker needs to get ready for a scenario
 _LONGEST_SECONDS = 2.0
 _TASKS_PER_WORKER = 3  # so that workers of unequal speed still end together
-_MOST_TASKS_PER_SECOND = 40  # on a large cluster, longer tasks spare the scheduler
+# On a large cluster, longer tasks spare the scheduler. But each step of a job waits for the tasks
+# that are running, so with much longer ones the workers idle between the steps and at the end.
+_MOST_TASKS_PER_SECOND = 100
 _REMEMBERED_BLOCKS = 3
 _PROBES_AT_ONCE = 16  # of one kind; further ones follow at the rate that spares the scheduler
 
