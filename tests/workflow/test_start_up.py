@@ -24,7 +24,9 @@ def test_the_process_that_hands_out_tasks_leaves_the_slowest_imports_to_the_work
     script = "import sys, darkfringe.cli.parts.running; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "darkfringe.campaign.rules.figures" in modules
-    assert not {"matplotlib", "scipy.stats", "lmfit"} & set(modules)
+    assert not {"matplotlib", "scipy.stats", "scipy.optimize", "astropy.io.fits", "lmfit"} & set(
+        modules
+    )
 
 
 def test_a_refusal_does_not_wait_for_the_imports_of_the_workers(tmp_path):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from darkfringe.arrays import Array
 from darkfringe.config.physical.tables.files import Curve
@@ -92,7 +92,7 @@ def measured(table: Curve, low: float, high: float) -> PowerSpectrum:
     high = min(high, table.x[-1])
     rows_inside = table.x[(table.x > low) & (table.x < high)]
     nodes = np.union1d(np.geomspace(low, high, _INTEGRATION_NODES), rows_inside)
-    variances = cumulative_trapezoid(density(nodes), nodes, initial=0)
+    variances = scipy.integrate.cumulative_trapezoid(density(nodes), nodes, initial=0)
     return PowerSpectrum(low, high, density, lambda f: np.interp(f, nodes, variances))
 
 

@@ -1,7 +1,8 @@
 """Keplerian motion on the sky."""
 
 import numpy as np
-from scipy import constants, optimize
+import scipy
+from scipy import constants
 
 from darkfringe.arrays import Array
 from darkfringe.config.physical.scene import Orbit
@@ -26,7 +27,7 @@ def orbital_track(orbit: Orbit, star_mass: float | None, time: Array) -> Array:
         mean_motion = np.sqrt(constants.G * (star_mass or np.nan) / axis**3)
     mean_anomaly = np.mod(_first_mean_anomaly(orbit) + mean_motion * time, 2 * np.pi)
     # From π, Newton's method converges for every eccentricity and mean anomaly.
-    eccentric_anomaly = optimize.newton(
+    eccentric_anomaly = scipy.optimize.newton(
         lambda guess: guess - eccentricity * np.sin(guess) - mean_anomaly,
         np.full(mean_anomaly.shape, np.pi),
         lambda guess: 1 - eccentricity * np.cos(guess),

@@ -31,7 +31,8 @@ The disc is thin, so each ring keeps the flux that it has face-on. For each wave
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft, interpolate
+import scipy
+from scipy import fft
 
 from darkfringe.arrays import Array
 from darkfringe.config.physical.scene import Exozodi, Star
@@ -111,7 +112,7 @@ class TiltedDisc:
             flux[channel] += sample_flux
             for length, on_circle in enumerate(on_circles):
                 closed = np.append(on_circle, on_circle[0])
-                spline = interpolate.CubicSpline(_DIRECTIONS, closed, bc_type="periodic")
+                spline = scipy.interpolate.CubicSpline(_DIRECTIONS, closed, bc_type="periodic")
                 has_length = length_of_pair == length
                 turning = baselines[has_length]  # (pair, substep, frame)
                 centre_delay = (turning * self._centre.conjugate()).real

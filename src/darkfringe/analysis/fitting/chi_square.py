@@ -16,7 +16,8 @@ fewer coefficients.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from darkfringe.analysis.fitting.extraction import Basis, DegenerateError, NormalEquations
 from darkfringe.analysis.fitting.position_errors import position_covariance
@@ -187,6 +188,6 @@ def _without_negative_fluxes(equations: NormalEquations, projection: Array) -> N
     if free.any():
         scaled_projection = projection[free] / equations.scale
         right_side = linalg.solve_triangular(equations.factor, scaled_projection, lower=True)
-        bounded_flux, _ = optimize.nnls(equations.factor.T, right_side)
+        bounded_flux, _ = scipy.optimize.nnls(equations.factor.T, right_side)
         free[equations.free] = bounded_flux > 0
     return NormalEquations(equations.information, free)

@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from darkfringe.analysis.maps.rings import Rings, polar_demand
 from darkfringe.analysis.noise.whitening import Whitener
@@ -139,4 +139,4 @@ def normalised(statistic: Array, energy: Array) -> Array:
 
 def interpolate_polar(values: Array, ring: Array, spoke: Array, order: int) -> Array:
     """Interpolate (ring, spoke) values at fractional indices, by a periodic spline."""
-    return ndimage.map_coordinates(values, [ring, spoke], order=order, mode="grid-wrap")
+    return scipy.ndimage.map_coordinates(values, [ring, spoke], order=order, mode="grid-wrap")
