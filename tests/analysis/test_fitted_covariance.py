@@ -6,6 +6,7 @@ import pytest
 import darkfringe as df
 from darkfringe.analysis import rates
 from darkfringe.analysis.diagnosis import notes
+from darkfringe.analysis.noise import fitted as fitting
 from darkfringe.analysis.noise.bands import Bands
 from darkfringe.analysis.noise.fitted import FittedNoise
 from darkfringe.errors import SingularCovarianceError
@@ -82,6 +83,32 @@ def test_it_finds_the_photon_noise_of_more_dust_than_it_was_told():
     dark_outputs = df.Simulator(dusty).expected_counts().sum("source").values[2:]
     ratio = np.diag(fitted) / dark_outputs.sum(axis=0).mean(axis=-1)
     assert np.abs(ratio - 1).max() < 4 * np.sqrt(2 / (8 * 240))
+
+
+def test_growing_powers_reach_a_higher_likelihood_in_fewer_rounds(monkeypatch):
+    system = scenario(SMALL, OPTIMISTIC, ripple(0.1, 0.3))
+    [calibration] = calibrations(system, 1)
+    noise = FittedNoise(system, centred=False)
+    evaluate = fitting._evaluate
+
+    def likelihoods():
+        history = []
+
+        def recorded(*arguments):
+            fit = evaluate(*arguments)
+            history.append(fit.log_likelihood)
+            return fit
+
+        monkeypatch.setattr(fitting, "_evaluate", recorded)
+        noise.covariances(calibration, Bands(240))
+        return history
+
+    growing = likelihoods()
+    monkeypatch.setattr(fitting, "_LOWEST_POWER", 1.0)
+    monkeypatch.setattr(fitting, "_HIGHEST_POWER", 1.0)
+    plain = likelihoods()
+    assert len(growing) < len(plain)
+    assert growing[-1] > plain[-1]
 
 
 @pytest.mark.statistics

@@ -19,10 +19,11 @@ Its derivative by θ_jm is ½ (seen − expected), with
 
     seen = ∑_b g_mb tr(P_b S_b P_b G_j),    expected = ∑_b g_mb n_b tr(P_b G_j).
 
-So each round multiplies θ_jm by seen/expected. That keeps θ positive, and stands still at the
-maximum. Many shapes are nearly alike, so the data hardly fix the single weights, but only Σ_b, and
-the last approach is slow. So while ln L rises, each step of ln θ also carries on part of the one
-before it (momentum), which halves the number of rounds.
+So each round multiplies θ_jm by a power of seen/expected. That keeps θ positive, and stands still
+at the maximum. Many shapes are nearly alike, so the data hardly fix the single weights, but only
+Σ_b. With one power for all, some weights would swing to and fro while others creep. So each has a
+power of its own, which grows for as long as the weight keeps its direction and ln L rises. The idea
+is that of Rprop (Riedmiller and Braun 1993).
 
 Each shape lies within the channels, or is made of a few smooth modes (`leakage/factored.py`). So
 the traces need only the blocks of a matrix and its projection on the modes, which `_evaluate` gets
@@ -66,10 +67,12 @@ _KNEE_RATIO = 3
 _SLOPES = (2, 4)
 # At the start, each unknown weight adds this to the trace of the photon-whitened covariance.
 _STARTING_TRACE = 0.01
-# Each step of ln θ carries on this share of the one before. The first steps are long and need no
-# help, so what is carried on is limited.
-_MOMENTUM = 0.7
-_LARGEST_CARRIED_STEP = 0.5
+# The power of seen/expected starts below 1, which damps the swings, and doubles up to a limit. The
+# first steps of ln θ are long and need no help, so what a higher power adds to a step is limited.
+# These numbers steer the approach, and were chosen for few rounds with grey and coloured errors.
+_LOWEST_POWER = 0.7
+_HIGHEST_POWER = 30
+_LARGEST_ADDED_STEP = 0.7
 # The rounds stop once two of them change ln L by less. One parameter's 1σ error costs ½.
 _SETTLED = 0.3
 _MAX_ROUNDS = 300
@@ -206,7 +209,8 @@ def _maximise_likelihood(
     `shapes` are G_j, `spectra` g_mb and `counts` n_b. The `roots` X_b (row, ·) give S_b = X_b X_bᵀ.
     """
     history = [-np.inf, -np.inf]  # of ln L
-    step = np.zeros_like(weights)
+    powers = np.full_like(weights, _LOWEST_POWER)
+    last_log_ratio = np.zeros_like(weights)
     for _ in range(_MAX_ROUNDS):
         try:
             fit = _evaluate(shapes.combined((weights @ spectra).T), roots, counts)
@@ -222,11 +226,14 @@ def _maximise_likelihood(
         seen = fit.weighed_scatter.traces_with(shapes) @ spectra.T
         expected = (fit.precision.traces_with(shapes) * counts) @ spectra.T
         ratio = np.divide(seen, expected, out=np.ones_like(seen), where=seen * expected > 0)
-        carried_on = _MOMENTUM * np.clip(step, -_LARGEST_CARRIED_STEP, _LARGEST_CARRIED_STEP)
-        step = np.log(ratio)
-        if history[-1] > history[-2]:
-            step += carried_on
-        weights = weights * np.exp(step)
+        log_ratio = np.log(ratio)
+
+        is_on_course = (log_ratio * last_log_ratio > 0) & (history[-1] > history[-2])
+        powers = np.where(is_on_course, np.minimum(2 * powers, _HIGHEST_POWER), _LOWEST_POWER)
+        added_step = (powers - _LOWEST_POWER) * log_ratio
+        added_step = np.clip(added_step, -_LARGEST_ADDED_STEP, _LARGEST_ADDED_STEP)
+        weights = weights * np.exp(_LOWEST_POWER * log_ratio + added_step)
+        last_log_ratio = log_ratio
     return weights
 
 
@@ -281,4 +288,4 @@ def _evaluate(covariances: FactoredCovariances, roots: list[Array], counts: Arra
 def _inverted(matrix: Array) -> tuple[Array, float]:
     """Return the inverse of a positive definite matrix, and the matrix's ln det."""
     whitening = inverse_root(matrix)
-    return whitening.T @ whitening, -2 * np.log(np.diag(whitening)).sum()
+    return whitening.T @ whitening, -2 * np.log(whitening.diagonal()).sum()
