@@ -23,6 +23,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from darkfringe.config.analysis import AnalysisSettings
 from darkfringe.config.case import Case
 from darkfringe.config.physical.features import named_features
 from darkfringe.config.record import dump, without_file_names
@@ -91,7 +92,7 @@ def simulation_key(case: Case) -> str:
 def records_key(case: Case) -> str:
     """The part of the key of each realisation's records that all analyses of a case share.
 
-    The caller hashes it together with the settings of one analysis.
+    The caller hashes it together with the settings of one analysis, and its `analysis_tags`.
 
     Where a release changes the records of only some cases, those get a tag here in place of a new
     revision, and all other cases keep their work. A tag's text is hashed, so it must not change.
@@ -104,6 +105,24 @@ def records_key(case: Case) -> str:
     return digest(simulation_key(case), revision("analysis"), *tags)
 
 
+def analysis_tags(analysis: AnalysisSettings, in_study: bool = False) -> list[str]:
+    """The tags, as in `records_key`, where a release changed the records of only some analyses.
+
+    The point of a study has no bootstrap, and keeps no whitened data.
+    """
+    if analysis.covariance == "fitted":
+        return ["a power for each weight"]  # the fit stops at another place near its maximum
+    if in_study or not analysis.temporal:
+        return []
+    # A whitening in time is known but for a rotation, which the bootstrap's draws depend on.
+    is_learnt = analysis.covariance != "model"
+    if is_learnt and analysis.whitening == "pca":
+        return ["blocks and modes"]  # here the stored whitened data depend on it too
+    if analysis.bootstrap and (not is_learnt or analysis.whitening == "diagonal"):
+        return ["blocks and modes"]
+    return []
+
+
 def case_key(case: Case) -> str:
     """The key of everything that is derived from a case, by all of its analyses."""
     # Which other scenarios an analysis applies to makes no difference to this one.
@@ -112,6 +131,7 @@ def case_key(case: Case) -> str:
         for name, analysis in case.analyses.items()
     ]
     features = list(named_features(case.scenario.scene).values())  # none adds nothing to the key
+    tags = [tag for analysis in case.analyses.values() for tag in analysis_tags(analysis)]
     return digest(
         records_key(case),
         [revision("fits"), revision("tails"), revision("statistics")],
@@ -120,4 +140,5 @@ def case_key(case: Case) -> str:
         case.false_alarm_probability,
         analyses,
         *features,
+        *tags,
     )

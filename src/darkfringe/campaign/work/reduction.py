@@ -98,6 +98,7 @@ class Reduction:
             deciding = [settings, astuple(quota), self.pooled(name)]
             if quota.fits and self.case.scenario.scene.active_planets:
                 deciding.append(keys.revision("fits"))
+            deciding += keys.analysis_tags(analysis, in_study=self.point_spectra is not None)
             folders[name] = f"{self._root}/{keys.digest(*deciding)}"
         return folders
 
