@@ -10,7 +10,7 @@ file arranges the work for speed:
 - A choice within such a loop is made by a constant, or between two values that are both stored.
   Otherwise it compiles to masked loads and stores, which are slow on some processors.
 
-Cutting the frames into tiles for the first-level cache gains nothing here: arithmetic is the limit.
+Tiles of frames for the first-level cache gain nothing here, nor does skipping a vanishing `cross`.
 
 There is no fast-math. The null is a difference of terms 10⁵ times its size, and if the compiler
 could reorder sums or fuse products, the counts would depend on the processor. For the same reason,

@@ -114,7 +114,7 @@ def draw_poisson(means: Array, key: np.uint64, counts: Array, scratch: Scratch) 
     for t in range(frames):
         scratch.pending[waiting] = t
         waiting += np.float64(counts[t]).view(np.uint64) >> _SIGN_BIT  # 1 for `PENDING`
-    left = int(waiting)
+    left = _as_signed(waiting)
     for n in range(left):
         frame = scratch.pending[n]
         scratch.means[n] = means[frame]
@@ -132,9 +132,15 @@ def draw_poisson(means: Array, key: np.uint64, counts: Array, scratch: Scratch) 
 
 
 @inlined
+def _as_signed(count: np.uint64) -> int:
+    """In numba `int` leaves a number unsigned, and comparing it with a signed one takes floats."""
+    return int(np.int64(count))
+
+
+@inlined
 def _padded(size: int) -> int:
     """Round up to whole vectors. Working on leftovers too is faster than a loop's scalar end."""
-    return -(-size // _VECTOR_LENGTH) * _VECTOR_LENGTH
+    return (size + _VECTOR_LENGTH - 1) // _VECTOR_LENGTH * _VECTOR_LENGTH
 
 
 @inlined
@@ -158,7 +164,7 @@ def _settle(counts: Array, size: int, scratch: Scratch) -> int:
         scratch.means[waiting] = scratch.means[n]
         _move(np.uint64(n), waiting, scratch)
         waiting += np.uint64(count < 0)
-    return int(waiting)
+    return _as_signed(waiting)
 
 
 @subroutine
