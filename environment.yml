@@ -34,5 +34,7 @@ dependencies:
   - threadpoolctl>=3.5
   - xarray>=2025.10
   - zarr>=3.1.3
-  - dash>=4.5.2 # for `darkfringe explore`
+  - dash>=4.5.2 # this and the next two are for `darkfringe explore`
+  - flask>=3.1.3
+  - werkzeug>=3.1.3
   - cupy>=14 # for the GPU backend; remove this line on macOS

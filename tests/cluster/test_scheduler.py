@@ -98,7 +98,7 @@ def test_a_tls_scheduler_asks_for_credentials(address, tmp_path):
 
 def test_memory_beyond_the_point_where_dask_pauses_is_refused(address, tls, tmp_path):
     """Each of the two threads needs between 80 % and all of its gigabyte."""
-    large = {"observation.frame_time": "16 s"}
+    large = {"observation.frame_time": "12 s"}
     needed = Plan(load_campaign(write_campaign(tmp_path, SMALL, large))).worker_bytes
     assert 0.8e9 < needed < 1e9
     with pytest.raises(DarkfringeError, match="Dask pauses it at 80%"):

@@ -60,7 +60,7 @@ def test_probes_go_only_to_idle_workers_and_multiply_while_the_first_is_away(mon
     assert admitted(at=50.0, has_idle_workers=False) == 1
     assert admitted(at=50.0, has_idle_workers=True) == 15
     assert admitted(at=55.0, has_idle_workers=False) == 0
-    assert admitted(at=55.0, has_idle_workers=True) == 200
+    assert admitted(at=55.0, has_idle_workers=True) == 500  # a hundred a second
 
 
 def test_a_large_cluster_probes_later_kinds_while_it_waits_for_the_first():

@@ -184,7 +184,8 @@ def test_the_conda_environment_is_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     gpu = [name.replace("-cuda12x[ctk]", "") for name in project["optional-dependencies"]["gpu"]]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [f"python{project['requires-python']}", "pip", *project["dependencies"], *gpu]
+    needed = project["dependencies"] + project["optional-dependencies"]["explore"] + gpu
+    assert conda == [f"python{project['requires-python']}", "pip", *needed]
 
 
 def test_a_sweep_can_vary_the_seed_and_an_analysis(tmp_path):
