@@ -101,7 +101,9 @@ def test_a_survey_counts_those_that_would_be_warned_of_as_scenarios(tmp_path, ch
     total = len(rows) if noun == "planets" else len(latitudes)
     [warning] = [notice for notice in warnings_with(words, file) if "survey life" in notice]
     assert concerned > 0
-    assert warning.endswith(f"({concerned} of {total} {noun}: survey life with default)")
+    # The scenario by itself has the same warning of position errors, which is given only once.
+    before = "default; " if changes is POSITION_ERRORS else ""
+    assert warning.endswith(f"({before}{concerned} of {total} {noun}: survey life with default)")
 
 
 def test_a_planet_in_front_of_its_star_is_counted(tmp_path):
