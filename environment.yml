@@ -16,7 +16,7 @@ dependencies:
   - fonttools>=4.22
   - google-crc32c>=1.5
   - h5py>=3.12.1
-  - jinja2>=3.1
+  - jinja2>=3.1.2
   - lmfit>=1.3
   - matplotlib>=3.10
   - numba>=0.61
