@@ -99,7 +99,9 @@ class Callbacks:
         ]
         return layout.options_of(form, control), label, messages(notes, "note"), None
 
-    def show_forecast(self, sent: Sent | None, pinned: Sent | None, planet: str) -> dict[str, Any]:
+    def show_forecast(
+        self, sent: Sent | None, pinned: Sent | None, planet: str, _shown_messages: list[Any]
+    ) -> dict[str, Any]:
         """Answer the question. After a fault the last answer stays, and is greyed out."""
         if sent is None:
             raise PreventUpdate  # the controls are not there yet
@@ -174,7 +176,7 @@ class Callbacks:
 
     def _beside_controls(
         self, sent: Sent, texts: list[str], kind: str
-    ) -> tuple[list[list[Any]], list[str]]:
+    ) -> tuple[list[Any], list[str]]:
         """Return the messages for each control on the page, and the texts that belong to none."""
         question = Question.from_browser(sent)
         form = question.form(self._source)
@@ -182,8 +184,12 @@ class Callbacks:
         by_control = defaultdict(list)
         for text in texts:
             by_control[form.control_for(text, draft)].append(text)
-        places = ctx.outputs_grouping["beside"]
-        beside = [messages(by_control[place["id"]["control"]], kind) for place in places]
+        beside: list[Any] = []
+        for place in ctx.states_list[0]:
+            new_texts = by_control[place["id"]["control"]]
+            # Redrawing some fifty empty places would take the browser longer than the forecast.
+            stays_empty = not new_texts and not place.get("value")
+            beside.append(no_update if stays_empty else messages(new_texts, kind))
         return beside, by_control[None]
 
     def _differences(self, sent: Sent, pinned: Sent) -> str:
@@ -285,6 +291,7 @@ def _connect_results(app: Dash, callbacks: Callbacks) -> None:
     app.callback(
         output=_FORECAST_PARTS,
         inputs=[Input("asked", "data"), Input("pinned", "data"), Input("planet", "value")],
+        state=[State(part_of(ALL, "messages"), "children")],
         running=[(Output("busy", "data"), True, False)],
         prevent_initial_call=True,
     )(callbacks.show_forecast)
